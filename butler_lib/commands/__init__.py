@@ -1,0 +1,1 @@
+"""The subcommands of `butler`, one module each, with `register(subparsers)`."""
