@@ -1,0 +1,173 @@
+"""The scorecard: each number a paper prints, beside the one computed here."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, fields
+from typing import Literal
+
+import pandas as pd
+from IPython import get_ipython
+from IPython.display import display
+
+from butler_lib.report.tables import html_table
+
+PAPERS = {
+    "bekasiewicz2021": "Bekasiewicz and Koziel, Sensors 21, 851 (2021)",
+    "acri2022": "Acri et al., IEEE Access (2022), doi 10.1109/ACCESS.2022.3208055",
+    "tajik2019": "Tajik et al., IEEE Trans. Antennas Propag. 67(8), 5372 (2019)",
+    "vanmessem2022": "Van Messem et al., IEEE Trans. Microw. Theory Techn. (2022), "
+    "doi 10.1109/TMTT.2022.3178073",
+}
+STATUSES = {
+    "agrees": "computed here, and within the tolerance of the printed value",
+    "differs": "computed here, and outside the tolerance; the note says why",
+    "ours": "the result of this workbook's own design, beside the paper's",
+    "drawn": "regenerated, with no printed number to compare",
+    "quoted": "the paper's data, shown as it is",
+    "missing": "not reproduced; the note says why",
+}
+ITEM = re.compile(r"(Table|Figure|Equation|Section) (\d[\d.]*|[IVX]+(-[A-Z])?)|Abstract")
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of `scorecard.csv`."""
+
+    paper: str
+    item: str
+    quantity: str
+    unit: str = ""
+    printed: float | None = None
+    computed: float | None = None
+    tolerance: float | None = None
+    status: str = "missing"
+    note: str = ""
+
+    def __post_init__(self) -> None:
+        if self.paper not in PAPERS:
+            raise ValueError(f"unknown paper {self.paper!r}: use one of {', '.join(PAPERS)}")
+        if not ITEM.fullmatch(self.item):
+            raise ValueError(f"item {self.item!r} is not like 'Table 3', 'Figure 4', 'Equation 9'")
+        if self.status in ("differs", "missing") and not self.note:
+            raise ValueError(
+                f"{self.paper} {self.item}, {self.quantity}: status {self.status} needs a note "
+                f"(printed {self.printed}, computed {self.computed}, tolerance {self.tolerance})"
+            )
+
+
+class Scorecard:
+    """Adds rows for one paper. The rows of a cell show as one table when the cell ends."""
+
+    def __init__(self, paper: str) -> None:
+        self.paper = paper
+
+    def compare(
+        self,
+        item: str,
+        quantity: str,
+        unit: str,
+        *,
+        printed: float,
+        computed: float,
+        tolerance: float,
+        note: str = "",
+        bound: Literal["at most", "at least"] | None = None,
+        angle: bool = False,
+    ) -> None:
+        """`agrees` within the tolerance, else `differs`, which needs a note.
+
+        With `bound`, the paper claims a limit and any value on its good side agrees. With
+        `angle`, the computed value in degrees is first taken to the turn nearest the printed one.
+        """
+        printed, computed, tolerance = float(printed), float(computed), float(tolerance)
+        if math.isnan(computed) or not math.isfinite(printed) or not tolerance >= 0:
+            raise ValueError(f"{quantity}: cannot compare {computed} with {printed} ± {tolerance}")
+        if angle:
+            computed = printed + (computed - printed + 180) % 360 - 180
+        error = computed - printed
+        excess = {None: abs(error), "at most": error, "at least": -error}[bound]
+        # The slack keeps binary rounding from deciding a value exactly at the tolerance.
+        status = "agrees" if excess <= tolerance + 1e-9 * max(abs(printed), 1) else "differs"
+        quantity = f"{quantity} ({bound})" if bound else quantity
+        _add(Row(self.paper, item, quantity, unit, printed, computed, tolerance, status, note))
+
+    def ours(
+        self,
+        item: str,
+        quantity: str,
+        unit: str,
+        *,
+        printed: float | None,
+        computed: float,
+        note: str = "",
+    ) -> None:
+        """The result of our own design, beside the paper's."""
+        _add(
+            Row(
+                self.paper,
+                item,
+                quantity,
+                unit,
+                _number(printed),
+                float(computed),
+                None,
+                "ours",
+                note,
+            )
+        )
+
+    def drawn(self, item: str, quantity: str, note: str = "") -> None:
+        """A figure regenerated with no printed number to compare."""
+        _add(Row(self.paper, item, quantity, status="drawn", note=note))
+
+    def quoted(
+        self, item: str, quantity: str, unit: str = "", printed: float | None = None, note: str = ""
+    ) -> None:
+        """The paper's data, shown as it is."""
+        _add(Row(self.paper, item, quantity, unit, _number(printed), status="quoted", note=note))
+
+    def missing(self, item: str, quantity: str, note: str) -> None:
+        """Something that is not reproduced, with the reason."""
+        _add(Row(self.paper, item, quantity, status="missing", note=note))
+
+
+def frame(rows: Iterable[Row]) -> pd.DataFrame:
+    """The rows as a table, computed values cut to six digits so that rounding noise drops out."""
+    table = pd.DataFrame(map(asdict, rows), columns=[field.name for field in fields(Row)])
+    for column in ("printed", "computed", "tolerance"):
+        table[column] = [float(f"{v:.6g}") for v in table[column].astype(float).round(12)]
+    return table
+
+
+def short(value: float | None) -> str:
+    """A number as a reader wants it: four digits, and nothing for none."""
+    if value is None or math.isnan(value):
+        return ""
+    return f"{value:.0f}" if abs(value) >= 1e4 else f"{round(value, 9):z.4g}"
+
+
+def _number(value: float | None) -> float | None:
+    return None if value is None or math.isnan(value) else float(value)
+
+
+_pending: list[Row] = []
+
+
+def _add(row: Row) -> None:
+    shell = get_ipython()
+    if shell is not None and not _pending:
+        shell.events.register("post_execute", _show_pending)
+    _pending.append(row)
+
+
+def _show_pending() -> None:
+    get_ipython().events.unregister("post_execute", _show_pending)  # type: ignore[union-attr]
+    rows, _pending[:] = list(_pending), []
+    table = frame(rows)
+    for column in ("printed", "computed", "tolerance"):
+        table[column] = table[column].map(short)
+    table = table.loc[:, (table != "").any()]
+    record = {"kind": "scorecard", "rows": [asdict(row) for row in rows]}
+    bundle = {"text/html": html_table(table, "Scorecard"), "text/plain": table.to_string()}
+    display(bundle, raw=True, metadata={"butler": record})
