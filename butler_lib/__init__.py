@@ -1,1 +1,26 @@
 """The library behind the Butler matrix workbook."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from butler_lib.circuits.topologies import butler_matrix
+    from butler_lib.measurement.reading import read_network
+
+__all__ = ["butler_matrix", "read_network"]
+
+# Loaded on first use, so that `butler --help` does not wait for scikit-rf.
+_MODULES = {
+    "butler_matrix": "butler_lib.circuits.topologies",
+    "read_network": "butler_lib.measurement.reading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return getattr(import_module(_MODULES[name]), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,1 @@
+"""Parts, line models, matrix topologies and the network solver that joins them."""
