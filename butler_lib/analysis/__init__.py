@@ -1,0 +1,1 @@
+"""What a matrix does: figures of merit, beams and tolerances."""
