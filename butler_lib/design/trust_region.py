@@ -1,0 +1,204 @@
+"""Trust-region optimisation on a linear model of the response (Bekasiewicz and Koziel, eq. 2, 3).
+
+The model is linear in the S-parameters, not in the objective. The objective's corners and dips
+are then kept exactly, and a step can be long. The region is a box, in units of `scale`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize
+
+from butler_lib.errors import InputError
+
+Response = Callable[[np.ndarray], np.ndarray]
+Objective = Callable[[np.ndarray], ArrayLike]
+
+_POOR_GAIN, _GOOD_GAIN = 0.25, 0.75
+_SHRINK, _GROW = 3.0, 2.0
+
+
+class Iteration(NamedTuple):
+    """One design that was tried; number 0 is the start. `gain` is actual over predicted."""
+
+    number: int
+    x: np.ndarray
+    response: np.ndarray
+    value: float
+    accepted: bool
+    gain: float
+    radius: float
+    evaluations: int
+
+
+@dataclass(frozen=True)
+class Result:
+    """The best design. `evaluations` counts calls of `response`; `reason` says why it stopped."""
+
+    x: np.ndarray
+    response: np.ndarray
+    value: float
+    history: tuple[Iteration, ...]
+    evaluations: int
+    reason: str
+
+
+def finite_differences(
+    response: Response, x: ArrayLike, steps: ArrayLike, centre: np.ndarray | None = None
+) -> np.ndarray:
+    """The one-sided Jacobian, of shape (*response, variables). `centre` is `response(x)`."""
+    at = np.asarray(x, dtype=float)
+    base = response(at) if centre is None else centre
+    moves = np.diag(np.broadcast_to(steps, at.shape))
+    slopes = [(response(at + d) - base) / d.sum() if d.any() else 0 * base for d in moves]
+    return np.stack(slopes, axis=-1)
+
+
+def minimise(
+    response: Response,
+    objective: Objective,
+    x0: ArrayLike,
+    *,
+    bounds: tuple[ArrayLike, ArrayLike] | None = None,
+    scale: ArrayLike | None = None,
+    jacobian: Response | None = None,
+    radius: float = 0.1,
+    difference: float = 1e-3,
+    max_iterations: int = 30,
+    tolerance: float = 1e-4,
+    goal: float = -np.inf,
+    progress: Callable[[Iteration], None] | None = None,
+) -> Result:
+    """Minimise `objective(response(x))`, or its largest entry if it gives an array.
+
+    `scale` is each variable's typical size, by default |x0| (1 where x0 is 0). The first
+    `radius`, the finite `difference` and the `tolerance` on a step are fractions of it. `bounds`
+    is (lower, upper), by default 0.3 scale either side of x0; `response` is never called outside
+    them. `jacobian(x)`, of shape (*response, variables), replaces the finite differences. Either
+    is worked out only at a new accepted design, and only if another step follows. An iteration
+    is one trial design; one whose objective is NaN is rejected. The search stops early at `goal`.
+    """
+    x, size, lower, upper = _checked_start(x0, scale, bounds)
+    if not (radius > 0 and difference > 0 and tolerance >= 0):
+        raise InputError("radius and difference must be positive, and tolerance not negative")
+    history: list[Iteration] = []
+    evaluations = 0
+
+    def evaluate(design: np.ndarray) -> np.ndarray:
+        nonlocal evaluations
+        evaluations += 1
+        return np.array(response(design.copy()))
+
+    def record(design: np.ndarray, found: np.ndarray, value: float, gain: float) -> Iteration:
+        accepted = not history or gain > 0
+        history.append(
+            Iteration(len(history), design, found, value, accepted, gain, radius, evaluations)
+        )
+        if progress:
+            progress(history[-1])
+        return history[-1]
+
+    def slopes_at(at: Iteration) -> np.ndarray:
+        if jacobian:
+            slopes = np.asarray(jacobian(at.x.copy()))
+        else:
+            ahead = np.minimum(difference * size, upper - at.x)
+            behind = np.minimum(difference * size, at.x - lower)
+            steps = np.where(ahead >= behind, ahead, -behind)
+            slopes = finite_differences(evaluate, at.x, steps, at.response)
+        if slopes.shape != (shape := (*at.response.shape, x.size)):
+            raise InputError(f"the Jacobian has shape {slopes.shape}, and must have {shape}")
+        return slopes
+
+    found = evaluate(x)
+    best = record(x, found, float(np.max(objective(found))), np.nan)
+    if not np.isfinite(best.value):
+        raise InputError(f"the objective is {best.value} at the starting design")
+    slopes, reason = None, "iteration limit"
+    while best.value > goal and len(history) <= max_iterations:
+        slopes = slopes_at(best) if slopes is None else slopes
+        reach = radius * size
+        box = np.maximum((lower - best.x) / reach, -1), np.minimum((upper - best.x) / reach, 1)
+        move, predicted = _best_move(objective, best.response, slopes * reach, *box)
+        length = radius * float(np.abs(move).max())
+        if not predicted < best.value or length < tolerance:
+            reason = "converged"
+            break
+        x = np.clip(best.x + move * reach, lower, upper)
+        found = evaluate(x)
+        value = float(np.max(objective(found)))
+        trial = record(x, found, value, (best.value - value) / (best.value - predicted))
+        if not trial.gain >= _POOR_GAIN:
+            radius = length / _SHRINK
+        elif trial.gain > _GOOD_GAIN:
+            radius = max(radius, _GROW * length)
+        if trial.accepted:
+            best, slopes = trial, None
+        if radius < tolerance:
+            reason = "converged"
+            break
+    reason = "goal reached" if best.value <= goal else reason
+    return Result(best.x, best.response, best.value, tuple(history), evaluations, reason)
+
+
+def _checked_start(
+    x0: ArrayLike, scale: ArrayLike | None, bounds: tuple[ArrayLike, ArrayLike] | None
+) -> tuple[np.ndarray, ...]:
+    x = np.array(x0, dtype=float)
+    if x.ndim != 1 or not x.size or not np.isfinite(x).all():
+        raise InputError("x0 must be a vector of finite numbers")
+
+    def per_variable(name: str, values: ArrayLike) -> np.ndarray:
+        if np.shape(values) not in ((), x.shape):
+            raise InputError(f"{name} must be one number, or one for each of {x.size} variables")
+        return np.broadcast_to(np.asarray(values, dtype=float), x.shape)
+
+    size = np.where(x == 0, 1, np.abs(x)) if scale is None else per_variable("scale", scale)
+    if not np.all(np.isfinite(size) & (size > 0)):
+        raise InputError("scale must be positive")
+    limits = (x - 0.3 * size, x + 0.3 * size) if bounds is None else bounds
+    lower, upper = (per_variable("a bound", limit) for limit in limits)
+    for k in np.flatnonzero(~((lower <= x) & (x <= upper))):
+        raise InputError(f"x0[{k}] = {x[k]:g} is outside its bounds, {lower[k]:g} to {upper[k]:g}")
+    return x, size, lower, upper
+
+
+def _best_move(
+    objective: Objective, centre: np.ndarray, slopes: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Minimise the model over a box: the least ceiling that every entry stays under."""
+    start = np.ravel(objective(centre))
+    unit = float(np.abs(start.max())) or 1.0
+    best = np.zeros(len(low)), float(start.max())
+
+    def entries(move: np.ndarray) -> np.ndarray:
+        # SLSQP may stop at a corner of the objective on a point worse than one it has seen.
+        nonlocal best
+        values = np.ravel(objective(centre + slopes @ move))
+        if values.max() < best[1] and np.all((low <= move) & (move <= high)):
+            best = move.copy(), float(values.max())
+        return values / unit
+
+    def headroom_slopes(point: np.ndarray) -> np.ndarray:
+        rates = finite_differences(entries, point[:-1], 1e-6)
+        return np.column_stack([-rates, np.ones(len(rates))])
+
+    ceiling_slope = np.append(np.zeros(len(low)), 1)
+    answer = optimize.minimize(
+        lambda point: point[-1],
+        ceiling_slope * best[1] / unit,
+        jac=lambda point: ceiling_slope,
+        bounds=[*zip(low, high, strict=True), (None, None)],
+        constraints={
+            "type": "ineq",
+            "fun": lambda point: point[-1] - entries(point[:-1]),
+            "jac": headroom_slopes,
+        },
+        method="SLSQP",
+        options={"maxiter": 60, "ftol": 1e-7},
+    )
+    entries(np.clip(answer.x[:-1], low, high))
+    return best
