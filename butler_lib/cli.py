@@ -3,11 +3,12 @@
 import argparse
 import importlib
 import importlib.util
+import re
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from butler_lib.errors import InputError
 
@@ -15,6 +16,11 @@ COMMANDS = ("report", "lab", "init", "simulate", "design", "measure")
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # Older Pythons take -1e3 and -30,-20 for options.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"butler: error: {_one_line(message)} (see `{self.prog} --help`)\n")
 
@@ -27,7 +33,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         parser = _parser()
-        args = parser.parse_args(argv)
+        args, unknown = parser.parse_known_args(argv)
+        if "passed_on" in args:
+            args.passed_on = unknown
+        elif unknown:
+            parser.error(f"unrecognised arguments: {' '.join(unknown)}")
         if args.command is None:
             parser.print_help()
             return 0

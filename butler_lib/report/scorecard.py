@@ -2,15 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
+from html import escape
 from typing import Literal
+from urllib.parse import quote
 
 import pandas as pd
 from IPython import get_ipython
 from IPython.display import display
 
-from butler_lib.report.tables import html_table
+from butler_lib.report.tables import csv_text, table_markup
 
 PAPERS = {
     "bekasiewicz2021": "Bekasiewicz and Koziel, Sensors 21, 851 (2021)",
@@ -140,7 +142,42 @@ def frame(rows: Iterable[Row]) -> pd.DataFrame:
     return table
 
 
-def short(value: float | None) -> str:
+def badge(status: str) -> str:
+    return f'<span class="status {escape(status)}">{escape(status)}</span>'
+
+
+def html_rows(
+    rows: Sequence[Row], *, with_paper: bool = False, pages: Mapping[Row, str] | None = None
+) -> str:
+    """The rows as a table, without its empty columns. `pages` links an item to its lesson."""
+
+    def item(row: Row) -> str:
+        author = f"{PAPERS[row.paper].partition(',')[0]}, " if with_paper else ""
+        text = escape(author + row.item.replace(" ", "\N{NO-BREAK SPACE}"))
+        return (
+            f'<a href="./{quote(pages[row])}.html">{text}</a>' if pages and row in pages else text
+        )
+
+    columns = {
+        "Scorecard" if with_paper else "Item": [item(row) for row in rows],
+        "Quantity": [escape(row.quantity) for row in rows],
+        "Printed": [_short(row.printed) for row in rows],
+        "Computed": [_short(row.computed) for row in rows],
+        "Tolerance": [_short(row.tolerance) for row in rows],
+        "Unit": [escape(row.unit) for row in rows],
+        "Status": [badge(row.status) for row in rows],
+        "Note": [escape(row.note) for row in rows],
+    }
+    columns = {name: cells for name, cells in columns.items() if any(cells)}
+    sides = [
+        "right" if name in ("Printed", "Computed", "Tolerance") else "left" for name in columns
+    ]
+    return table_markup(
+        [list(columns), *map(list, zip(*columns.values(), strict=True))], sides, "", "scorecard"
+    )
+
+
+def _short(value: float | None) -> str:
     """A number as a reader wants it: four digits, and nothing for none."""
     if value is None or math.isnan(value):
         return ""
@@ -164,10 +201,6 @@ def _add(row: Row) -> None:
 def _show_pending() -> None:
     get_ipython().events.unregister("post_execute", _show_pending)  # type: ignore[union-attr]
     rows, _pending[:] = list(_pending), []
-    table = frame(rows)
-    for column in ("printed", "computed", "tolerance"):
-        table[column] = table[column].map(short)
-    table = table.loc[:, (table != "").any()]
     record = {"kind": "scorecard", "rows": [asdict(row) for row in rows]}
-    bundle = {"text/html": html_table(table, "Scorecard"), "text/plain": table.to_string()}
+    bundle = {"text/html": html_rows(rows, with_paper=True), "text/plain": csv_text(frame(rows))}
     display(bundle, raw=True, metadata={"butler": record})

@@ -64,27 +64,34 @@ def write_csv(path: PathLike, table: pd.DataFrame) -> None:
     write_text(path, csv_text(table))
 
 
-def html_table(table: pd.DataFrame, caption: str = "", decimals: int = 2) -> str:
+def html_table(table: pd.DataFrame, caption: str = "", decimals: int | None = 2) -> str:
     """An escaped HTML table, with numbers to the right."""
     head, *body = _cells(table, decimals)
     sides = ["right" if numeric else "left" for numeric in _numeric_columns(head, body)]
+    rows = [[html.escape(cell) for cell in row] for row in (head, *body)]
+    return table_markup(rows, sides, html.escape(caption))
+
+
+def table_markup(rows: list[list[str]], sides: list[str], caption: str, css_class: str = "") -> str:
+    """A table of cells that are HTML already, the first row its heading."""
 
     def line(tag: str, row: list[str]) -> str:
+        # JupyterLab has none of the report's style sheet, so each cell carries its alignment.
         cells = (
-            f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
+            f'<{tag} style="text-align:{side}">{cell}</{tag}>'
             for side, cell in zip(sides, row, strict=True)
         )
         return f"<tr>{''.join(cells)}</tr>\n"
 
-    title = f"<caption>{html.escape(caption)}</caption>" if caption else ""
-    rows = "".join(line("td", row) for row in body)
+    title = f"<caption>{caption}</caption>" if caption else ""
+    body = "".join(line("td", row) for row in rows[1:])
     return (
-        f'<div class="scroll"><table>{title}<thead>{line("th", head)}</thead>'
-        f"<tbody>{rows}</tbody></table></div>"
+        f'<div class="scroll {css_class}"><table style="table-layout:auto;margin-left:0">{title}'
+        f"<thead>{line('th', rows[0])}</thead><tbody>{body}</tbody></table></div>"
     )
 
 
-def latex_table(table: pd.DataFrame, caption: str, label: str, decimals: int = 2) -> str:
+def latex_table(table: pd.DataFrame, caption: str, label: str, decimals: int | None = 2) -> str:
     """A `table` environment that needs only the booktabs package."""
     head, *body = _cells(table, decimals)
     sides = "".join("r" if numeric else "l" for numeric in _numeric_columns(head, body))

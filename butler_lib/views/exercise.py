@@ -41,7 +41,8 @@ class Exercise:
         """Say whether `answer` is right. `...` or None means not answered yet."""
         if _is_blank(answer):
             unit = f" (in {self._unit})" if self._unit else ""
-            display(Markdown(f"*Not answered yet: put your answer{unit} in place of the dots.*"))
+            prompt = f"*Not answered yet: put your answer{unit} in place of the dots.*"
+            display(Markdown(prompt), metadata={"butler": {"kind": "unanswered"}})
             return
         fault = self._fault(answer)
         self.solved = fault is None

@@ -1,0 +1,72 @@
+"""Markdown to HTML, with its maths as MathML so that a page needs no script and no network."""
+
+import html
+import re
+from collections.abc import Sequence
+from typing import Any
+from xml.etree.ElementTree import tostring
+
+from latex2mathml.converter import convert_to_element
+from markdown_it import MarkdownIt
+from markdown_it.token import Token
+from mdit_py_plugins.dollarmath import dollarmath_plugin
+from pygments import highlight
+from pygments.formatters import HtmlFormatter
+from pygments.lexers import PythonLexer
+
+# Prose can quote a user's file name, so any other HTML in it is shown as text.
+_HARMLESS_TAG = re.compile(r"&lt;(/?(?:details|summary|sub|sup|br|b|i|em|strong|kbd) ?/?)&gt;")
+
+
+def markdown(text: str) -> str:
+    return _MARKDOWN.render(text)
+
+
+def inline(text: str) -> str:
+    """Markdown with no paragraph around it, and no links."""
+    return re.sub(r"</?a\b[^>]*>", "", _MARKDOWN.renderInline(text))
+
+
+def python(source: str) -> str:
+    coloured = highlight(source, PythonLexer(), HtmlFormatter(nowrap=True))
+    return f'<pre class="code">{coloured}</pre>'
+
+
+def mathml(latex: str, block: bool) -> str:
+    """A formula as MathML, or as its source if the converter cannot read it."""
+    # The converter knows this alignment only under its top-level name.
+    source = re.sub(r"\\(begin|end)\{aligned\}", r"\\\1{align*}", latex)
+    try:
+        root = convert_to_element(source, display="block" if block else "inline")
+    except Exception:  # its errors share no base class
+        return f'<code class="latex">{html.escape(latex)}</code>'
+    for element in root.iter():
+        # It leaves character references as text, and would pass on links and styles.
+        element.text = element.text and html.unescape(element.text)
+        for attribute in ("href", "src", "style", "xmlns"):
+            element.attrib.pop(attribute, None)
+    return tostring(root, encoding="unicode")
+
+
+def _raw_html(_renderer: Any, tokens: Sequence[Token], index: int, *_: Any) -> str:
+    return _HARMLESS_TAG.sub(r"<\1>", html.escape(tokens[index].content, quote=False))
+
+
+def _maths(_renderer: Any, tokens: Sequence[Token], index: int, *_: Any) -> str:
+    return mathml(tokens[index].content.strip(), block=tokens[index].type != "math_inline")
+
+
+def _link(renderer: Any, tokens: Sequence[Token], index: int, *rest: Any) -> str:
+    """A link to another lesson leads to that lesson's page."""
+    target = str(tokens[index].attrGet("href"))
+    tokens[index].attrSet("href", re.sub(r"^(?:\./)?(\w+)\.ipynb.*", r"\1.html", target))
+    return renderer.renderToken(tokens, index, *rest)
+
+
+_MARKDOWN = MarkdownIt("commonmark").enable("table").disable("image")
+_MARKDOWN.use(dollarmath_plugin, double_inline=True, allow_labels=False)
+_MARKDOWN.add_render_rule("link_open", _link)
+for _rule in ("html_inline", "html_block"):
+    _MARKDOWN.add_render_rule(_rule, _raw_html)
+for _rule in ("math_inline", "math_inline_double", "math_block"):
+    _MARKDOWN.add_render_rule(_rule, _maths)
