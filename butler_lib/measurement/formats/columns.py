@@ -1,0 +1,139 @@
+"""What the head of a column says: which S-parameter, which part of it, in which unit."""
+
+import re
+from dataclasses import dataclass
+
+from butler_lib.measurement.formats.text import FREQUENCY_UNIT, HERTZ
+from butler_lib.measurement.sweep import Entry
+
+_PORT = r"[^,()\[\]]*"
+_ENTRY = re.compile(
+    r"(?<![a-z])(?:re|im|db|mag|ang)?st?(?:"
+    rf"\s*[(\[]({_PORT}),({_PORT})[)\]]"  # S(2,1), S[2,1], S(Port2,Port1), S(2:1,1:1)
+    r"|[ _]?(\d+)(?:\(\d+\))?[,_](\d+)(?:\(\d+\))?(?!\d)"  # S2,1, S2(1),1(1), S12_1
+    r"|[ _{(]{0,2}(\d)(\d)(?!\d))",  # S21, S_21, S_{21}
+    re.IGNORECASE,
+)
+_FREQUENCY = re.compile(
+    r"(?:\w+\.)?(?:f|freq\w*|fr[eé]quen\w*|frecuencia|stimulus)\d*(?:[\s_.,/(\[]+(?:in )?[kmgt]?hz[)\]]?)?"
+    r"(?:\s*\[\])?|[kmgt]?hz",
+    re.IGNORECASE,
+)
+_NOT_S = {"vswr", "swr", "delay", "groupdelay", "ohm", "ohms", "impedance", "dbm", "diff", "sqr"}
+# The first match wins: "magnitude in dB" is in dB, and "ang_deg(...) [rad]" is in radians.
+_PARTS = (
+    ("rad", {"rad", "radian", "radians", "phaserad"}),
+    ("deg", {"deg", "degree", "degrees", "°", "phase", "ang", "angle", "cang", "arg", "pha", "ph"}),
+    ("loss", {"loss", "il", "rl", "attenuation"}),
+    ("db", {"db", "logmag", "logm", "log", "mlog", "decibel", "decibels"}),
+    ("re", {"re", "real"}),
+    ("im", {"im", "imag", "imaginary"}),
+    ("mag", {"mag", "magnitude", "abs", "lin", "linear", "linmag", "linm", "mlin", "amplitude"}),
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of values. `trace` is an entry of S, a receiver such as `A,1`, or `z0`."""
+
+    index: int
+    trace: Entry | str
+    part: str
+    frequency: int
+
+
+def words_of(label: str) -> set[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", label)
+    return set(re.findall(r"[a-z]+|°", spaced.lower()))
+
+
+def part_of(label: str) -> str:
+    """One of rad, deg, loss, db, re, im and mag; empty if the label does not say."""
+    words = words_of(re.sub(r"(?i)s(?=[(\[_]?\d)", " ", label))
+    return next((part for part, names in _PARTS if words & names), "")
+
+
+def is_frequency(label: str) -> bool:
+    return bool(_FREQUENCY.fullmatch(label.strip()))
+
+
+def hertz_of(label: str) -> float | None:
+    found = FREQUENCY_UNIT.search(label)
+    return HERTZ[found[1].lower()] if found else None
+
+
+def entries_in(label: str, names: dict[int, str] | None = None) -> list[Entry]:
+    """The S-parameters named in a label. `names` catches two port names with one number."""
+    entries = []
+    for found in _ENTRY.finditer(label):
+        ports = []
+        for port in (group.strip() for group in found.groups() if group is not None):
+            digits = re.search(r"\d{1,6}", port)
+            number = int(digits[0]) if digits else 0
+            if not number or (names is not None and names.setdefault(number, port) != port):
+                raise ValueError(f"the port {port!r} has no number of its own; rename it")
+            ports.append(number - 1)
+        entries.append((ports[0], ports[1]))
+    return entries
+
+
+def read_columns(labels: list[str], above: str, file_name: str) -> tuple[list[Column], list[str]]:
+    """The columns that hold S-parameters, and the labels of those that hold something derived.
+
+    `above` is the text over the labels, where Anritsu lists its traces and a FieldFox its unit.
+    """
+    listed = re.search(r"(?im)^\W*parameter\b(.*)", above)
+    traces = entries_in(listed[1]) if listed else []
+    unit = re.search(r"(?im)^\W*data unit\b(.*)", above)
+    frequency = next(k for k, label in enumerate(labels) if is_frequency(label))
+    columns: list[Column] = []
+    skipped = []
+    names: dict[int, str] = {}
+    named = any(_ENTRY.search(label) for label in labels)
+    for index, label in enumerate(labels):
+        if is_frequency(label):
+            frequency = index
+            continue
+        # HFSS appends the design variation, as in "dB(S(2,1)) [] - w='3mm'".
+        label = re.sub(r"\s-\s+\$?\w+=.*", "", label)
+        entries = entries_in(label, names)
+        rest = _ENTRY.sub(lambda found: re.split("(?i)s", found[0])[0] + " ", label)
+        part = part_of(rest) or (part_of(unit[1]) if unit else "")
+        numbered = re.fullmatch(r"[a-z]+(\d+)(?:\.\w+)?", label, re.IGNORECASE)
+        receiver = re.match(r'"?([A-D]|R[1-4]), ?(\d)\b', label)
+        trace: Entry | str
+        if len(entries) > 1 or words_of(rest) & _NOT_S and not label.lower().startswith("ref"):
+            skipped.append(label)
+            continue
+        if entries and re.search(r"^\s*-|[*+^]|\)\s*[-/]\s*\d", rest):
+            skipped.append(label)
+            continue
+        if entries:
+            trace = entries[0]
+        elif not part:
+            continue
+        elif re.match(r"ref\W*imp", label, re.IGNORECASE):
+            trace = "z0"
+        elif receiver:
+            trace = f"{receiver[1]},{receiver[2]}"
+        elif numbered and 0 < int(numbered[1]) <= len(traces):
+            trace = traces[int(numbered[1]) - 1]
+        elif named:
+            # A bare "Phase (deg)" belongs to the S-parameter on its left.
+            bare = words_of(label) <= set().union(*(words for _, words in _PARTS), {"in", "part"})
+            if not (bare and columns and columns[-1].index == index - 1):
+                continue
+            trace = columns[-1].trace
+        else:
+            trace = _only_entry(above, file_name)
+        columns.append(Column(index, trace, part, frequency))
+    return columns, skipped
+
+
+def _only_entry(above: str, file_name: str) -> Entry:
+    for text in (above, file_name):
+        if len(entries := set(entries_in(text))) == 1:
+            return entries.pop()
+    raise ValueError(
+        "the columns do not say which S-parameter they hold; head them like 'S21 (dB)'"
+    )

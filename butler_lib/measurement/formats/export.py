@@ -1,0 +1,213 @@
+"""CSV and text exports of Keysight, Rohde & Schwarz, Anritsu, HFSS, CST and ADS.
+
+They all come to the same thing: blocks of rows, each under a head that names a frequency column.
+"""
+
+import re
+from array import array
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from butler_lib.errors import InputError
+from butler_lib.measurement.formats.columns import (
+    Column,
+    hertz_of,
+    is_frequency,
+    part_of,
+    read_columns,
+)
+from butler_lib.measurement.formats.text import (
+    HERTZ,
+    delimiter_of,
+    is_blank,
+    numbered_lines,
+    problem,
+    quantity,
+    quoted,
+    split_cells,
+    split_labels,
+)
+from butler_lib.measurement.formats.traces import Piece, assemble
+from butler_lib.measurement.sweep import Sweep
+
+_LOWEST_UNSTATED_HZ = 1e5  # no sweep reaches this in MHz or GHz, so it must be in Hz
+_LONGEST_HEAD = 1_000_000
+_POLAR = re.compile(r"(\S+?)\s*(db)?\s*[/∠<]\s*(\S+?)°?", re.IGNORECASE)
+
+
+def head_of(line: str) -> tuple[list[str], str] | None:
+    """The labels and delimiter, if this line heads columns of which one is the frequency."""
+    if len(line) > _LONGEST_HEAD or not re.search(r"(?i)f|hz|stimulus", line):
+        return None
+    line = re.sub(r"^\s*[!#%]+\s*(?:DATA\s+)?", "", line)
+    for delimiter in dict.fromkeys((delimiter_of(line), " ")):
+        labels = split_labels(line, delimiter)
+        others = [label for label in labels if label and not is_frequency(label)]
+        if others and any(map(is_frequency, labels)) and not any(map(quantity, others)):
+            worded = any(part_of(x) or re.search(r"(?i)s\W?\w*\d|data", x) for x in others)
+            if worded and not re.match(r"(?i)freq\w* unit", line):
+                return labels, delimiter
+    return None
+
+
+@dataclass
+class _Block:
+    """A head and its rows. `imaginary` is for ADS, which writes a complex value in one cell."""
+
+    line: int
+    labels: list[str]
+    delimiter: str
+    above: str
+    columns: list[Column] = field(default_factory=list)
+    used: list[int] = field(default_factory=list)
+    units: dict[int, str] = field(default_factory=dict)
+    values: array = field(default_factory=lambda: array("d"))
+    imaginary: dict[int, array] = field(default_factory=dict)
+    lines: array = field(default_factory=lambda: array("q"))
+
+
+def read_export(name: str, text: str) -> Sweep:
+    blocks: list[_Block] = []
+    above: deque[str] = deque(maxlen=100)
+    notes: list[str] = []
+    for number, line in numbered_lines(text):
+        try:
+            if blocks and _plain_row(blocks[-1], line, number):
+                continue
+            if head := head_of(line):
+                blocks.append(_Block(number, *head, "\n".join(above)))
+                above.clear()
+            elif not (blocks and _row(blocks[-1], line, number, name, notes)):
+                above.append(line[:1000])
+        except ValueError as error:
+            at = number if blocks[-1].used else blocks[-1].line
+            raise problem(name, at, str(error)) from None
+    pieces = [piece for block in blocks if block.lines for piece in _pieces(name, block)]
+    if not pieces:
+        raise InputError(f"{name}: there are column heads, but no rows of numbers under them")
+    if re.search(r"(?im)^BEGIN\b", text[:20_000]) and "END" not in text[-2000:].upper():
+        notes.append(f"{name}: BEGIN has no END; the file may be cut short")
+    return assemble(name, pieces).noting(*notes)
+
+
+def _plain_row(block: _Block, line: str, number: int) -> bool:
+    """The quick way, for the rows of plain numbers that make up nearly every file."""
+    if not block.lines or block.imaginary or block.units:
+        return False
+    if block.delimiter in "\t;":
+        line = line.replace(",", ".")
+    cells = line.split(None if block.delimiter == " " else block.delimiter)
+    if len(cells) != len(block.labels):
+        return False
+    try:
+        block.values.extend([float(cells[index]) for index in block.used])
+    except ValueError:
+        return False
+    block.lines.append(number)
+    return True
+
+
+def _row(block: _Block, line: str, number: int, name: str, notes: list[str]) -> bool:
+    """Take a line as a row of the block. False if it is text, such as END or a comment."""
+    if line.lstrip(' \t"')[:1] in ("!", "#", "%"):
+        if not block.lines:
+            block.above += "\n" + line[:1000]
+        return False
+    cells = _cells(block, line)
+    first = next(k for k, label in enumerate(block.labels) if is_frequency(label))
+    stimulus = cells[first] if first < len(cells) else ""
+    if not quantity(stimulus):
+        if not block.lines and hertz_of(stimulus) and len(cells) <= len(block.labels):
+            for k, unit in enumerate(cells):  # a row of units under the labels
+                block.labels[k] += f" ({unit.strip(' ()[]')})"
+        elif block.lines and any(quantity(cells[k]) for k in block.used if k < len(cells)):
+            if not re.match(r"(?i)\s*(total|sum|mean|average|min|max)", stimulus):
+                raise ValueError(f"the frequency {quoted(stimulus)} is not a number")
+            notes.append(f"{name}, line {number}: the {quoted(stimulus)} row is left out")
+        return False
+    if not block.used:
+        block.columns, skipped = read_columns(block.labels, block.above, name)
+        if not block.columns:
+            heads = ", ".join(quoted(label) for label in block.labels[:4] if label)
+            raise ValueError(
+                f"no column is one S-parameter with its format, like 'S21 (dB)': {heads}"
+            )
+        notes += [f"{name}: {quoted(label)} is derived data, and is left out" for label in skipped]
+        block.used = sorted({k for c in block.columns for k in (c.index, c.frequency)})
+    if any(cell.strip() for cell in cells[len(block.labels) :]) or len(cells) <= block.used[-1]:
+        raise ValueError(f"{len(cells)} cells under {len(block.labels)} column heads")
+    row = [_value(block, index, cells[index]) for index in block.used]
+    for index, value in zip(block.used, row, strict=True):
+        if isinstance(value, complex) or index in block.imaginary:
+            block.imaginary.setdefault(index, array("d", [0] * len(block.lines))).append(value.imag)
+    block.values.extend([value.real for value in row])
+    block.lines.append(number)
+    return True
+
+
+def _cells(block: _Block, line: str) -> list[str]:
+    if not block.lines and block.delimiter not in line.strip() and re.match(r"\s*[-+\d]", line):
+        block.delimiter = delimiter_of(line)  # the head was typed with other separators
+    if block.delimiter != " ":
+        return split_cells(line, block.delimiter)
+    return split_cells(re.sub(r"(?i)\s+([kmgt]?hz|db|deg)\b|\s*(/)\s*", r"\1\2", line), " ")
+
+
+def _value(block: _Block, index: int, cell: str) -> float | complex:
+    if is_blank(cell):
+        return np.nan
+    if cell.strip().lower() == "-inf":
+        return -np.inf
+    if parsed := quantity(cell):
+        value, unit = parsed
+        if unit in HERTZ:
+            block.units[index] = "hz"
+            return value * HERTZ[unit]
+        if not unit or part_of(unit):
+            if unit:
+                block.units[index] = unit
+            return value
+    polar = _POLAR.fullmatch(cell.strip())
+    if polar and (size := quantity(polar[1])) and (angle := quantity(polar[3])):
+        in_db = polar[2] or part_of(block.labels[index]) == "db"
+        return complex(
+            (10 ** (size[0] / 20) if in_db else size[0]) * np.exp(1j * np.radians(angle[0]))
+        )
+    try:
+        return complex(
+            re.sub(r"[ij]([\d.e+-]+)$", r"\1j", cell.replace(" ", "").lower()).replace("i", "j")
+        )
+    except ValueError:
+        raise ValueError(
+            f"{quoted(cell)} under {quoted(block.labels[index])} is not a number"
+        ) from None
+
+
+def _pieces(name: str, block: _Block) -> list[Piece]:
+    table = dict(zip(block.used, np.reshape(block.values, (len(block.lines), -1)).T, strict=True))
+    stated = re.search(r"(?im)^\W*freq\w* unit\b(.*)", block.above)
+    lines = np.asarray(block.lines)
+    grids = {}
+    for index in {column.frequency for column in block.columns}:
+        label = block.labels[index]
+        hertz = hertz_of(block.units.get(index) or label) or (stated and hertz_of(stated[1]))
+        if not hertz and not (table[index] >= _LOWEST_UNSTATED_HZ).any():
+            raise problem(name, block.line, f"{quoted(label)} has no unit; head it 'Freq (GHz)'")
+        grids[index] = table[index] * (hertz or 1)
+    pieces = []
+    for column in block.columns:
+        f_hz, values = grids[column.frequency], table[column.index]
+        if column.index in block.imaginary:
+            pieces.append(Piece(column.trace, "re", f_hz, values, lines))
+            pieces.append(
+                Piece(column.trace, "im", f_hz, np.asarray(block.imaginary[column.index]), lines)
+            )
+            continue
+        part = column.part or part_of(block.units.get(column.index, ""))
+        if not part:
+            label = quoted(block.labels[column.index])
+            raise problem(name, block.line, f"{label} has no format; add (dB), (mag) or (deg)")
+        pieces.append(Piece(column.trace, part, f_hz, values, lines))
+    return pieces

@@ -1,0 +1,118 @@
+"""Reading S-parameters from the files people have. The content decides, not the extension."""
+
+import csv
+import re
+import warnings
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import skrf
+
+from butler_lib.errors import InputError, InputWarning
+from butler_lib.files import PathLike, read_text
+from butler_lib.measurement.formats.export import head_of, read_export
+from butler_lib.measurement.formats.table import read_table
+from butler_lib.measurement.formats.text import numbered_lines
+from butler_lib.measurement.formats.touchstone import EXTENSION, read_touchstone
+from butler_lib.measurement.sweep import Sweep, entry_names
+
+MAX_BYTES = 512 * 2**20  # 8 ports at 100,000 points, with every digit, take about 300 MB
+
+_HEAD_LINES = 2000
+_NOT_TEXT = {
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"ccopy_reg\n"): (
+        "a Python pickle, which is never loaded because it can run code"
+    ),
+    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive; save it as CSV, or unpack it",
+    (b"\x1f\x8b",): "a compressed file; unpack it",
+    (b"{\\rtf",): "a rich-text document; save it as plain text",
+}
+_TOUCHSTONE_HEADER = re.compile(
+    r'[\s"]*(?:\[version\]|#(?=.*\b(?:[kmgt]?hz|ri|ma|db)\b)'
+    r'(?:[\s,;"]+|[kmgt]?hz\b|[syzghr]\b|ri\b|ma\b|db\b|[\d.])++(?:!|$))',
+    re.IGNORECASE,
+)
+_NO_SIGNAL = 1e-9  # firmware writes 0, -200 dB or less for a direction that it cannot measure
+
+
+def read_network(path: PathLike) -> skrf.Network:
+    """Read a Touchstone file, an instrument's or simulator's export, or a typed table.
+
+    Entries that the file does not hold are NaN. An entry given only in magnitude is real, and is
+    listed in `params["magnitude_only"]`. A broken or ambiguous file raises `InputError`; a
+    doubtful one gives an `InputWarning`.
+    """
+    sweep = read_sweep(path)
+    for note in sweep.notes:
+        warnings.warn(note, InputWarning, stacklevel=2)
+    network = sweep.to_network()
+    network.name = Path(path).stem
+    return network
+
+
+def read_sweep(path: PathLike) -> Sweep:
+    """As `read_network`, with the doubts in the result's `notes` instead of warnings."""
+    source = Path(path)
+    _refuse_known_binary(source)
+    text = read_text(source, limit_bytes=MAX_BYTES)
+    try:
+        sweep = _parse(source.name, text)
+    except csv.Error as error:
+        raise InputError(f"{source.name}: not readable as a table ({error})") from None
+    return sweep.noting(*_doubts(sweep))
+
+
+def is_one_path(sweep: Sweep) -> bool:
+    """Whether a 2-port's S12 and S22 are the placeholders that a one-path VNA writes."""
+    if sweep.ports != 2:
+        return False
+    return bool((abs(sweep.s[:, :, 1]) < _NO_SIGNAL).all() and (abs(sweep.s) > _NO_SIGNAL).any())
+
+
+def _refuse_known_binary(source: Path) -> None:
+    try:
+        if not source.is_file():
+            return
+        with source.open("rb") as file:
+            start = file.read(16)
+    except OSError:
+        return  # read_text names the cause
+    for marks, cause in _NOT_TEXT.items():
+        if start.startswith(marks):
+            raise InputError(f"{source.name}: {cause}")
+
+
+def _parse(name: str, text: str) -> Sweep:
+    head = [line[:100_000] for _, line in islice(numbered_lines(text), _HEAD_LINES)]
+    if not head:
+        raise InputError(f"{name}: the file is empty")
+    if any(map(_TOUCHSTONE_HEADER.match, head)):
+        return read_touchstone(name, text)
+    named = EXTENSION.search(name) or name.lower().endswith(".ts")
+    heads = [found[0] for line in head if (found := head_of(line))]
+    listed = any(re.match(r"(?i)(in|out)(put)?([ _]?port)?$", x) for row in heads for x in row)
+    # A Touchstone file without an option line may still have column heads in a comment.
+    if named and not any(head_of(line) for line in head if not line.lstrip().startswith("!")):
+        return read_touchstone(name, text)
+    if heads and not listed:
+        return read_export(name, text)
+    if table := read_table(name, text):
+        return table
+    raise InputError(
+        f"{name}: no Touchstone option line, no column heads such as 'Freq (GHz), S21 (dB)' and "
+        "no table of ports, so the meaning and units of its content are unknown"
+    )
+
+
+def _doubts(sweep: Sweep) -> list[str]:
+    doubts = []
+    if is_one_path(sweep):
+        doubts.append("S12 and S22 are all zero: they were not measured (a one-path VNA)")
+    if sweep.ports == 2 and np.array_equal(*sweep.s[:, :, 0].T) and sweep.s[:, 0, 0].any():
+        doubts.append("S21 is a copy of S11; was the same trace saved twice?")
+    if sweep.no_phase:
+        doubts.append(f"magnitude only, no phase, for {entry_names(sweep.no_phase)}")
+    if sweep.no_magnitude:
+        doubts.append(f"phase only, no magnitude, for {entry_names(sweep.no_magnitude)}")
+    return [f"{sweep.name}: {doubt}" for doubt in doubts]
