@@ -135,7 +135,12 @@ def _text(value: object, decimals: int | None) -> str:
     number = float(value)
     if math.isnan(number):
         return ""
-    return f"{number:z.10g}" if decimals is None else f"{number:z.{decimals}f}"
+    if decimals is None:
+        return f"{number:z.10g}"
+    # A loss tangent of 0.0037 must not read 0.00; rounding noise may.
+    return (
+        f"{number:.2g}" if 1e-9 < abs(number) < 0.5 * 10**-decimals else f"{number:z.{decimals}f}"
+    )
 
 
 def _numeric_columns(head: list[str], body: list[list[str]]) -> list[bool]:

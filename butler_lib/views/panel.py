@@ -137,7 +137,7 @@ class Panel:
         """Remove what the last `draw` added. `Axes.clear` would rebuild every tick."""
         for owner, kept in self._kept.items():
             for artist in owner.get_children():
-                # A figure's title is reused by the next `suptitle`, so it has to stay.
+                # `suptitle` reuses one artist, which would not come back once removed.
                 if artist not in kept and artist is not getattr(owner, "_suptitle", None):
                     artist.remove()
         for axes in self.figure.axes:

@@ -1,0 +1,120 @@
+"""A student's first minutes: `butler lab`, Run All, drag a slider. In a real browser."""
+
+import json
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+
+from butler_lib.data import shipped_root
+
+playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
+CHROMIUM = next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on the PATH")
+
+NAMES = sorted(path.stem for path in shipped_root().glob("notebooks/*.ipynb"))
+PATIENCE_S = 180
+SETTINGS = {
+    "notebook-extension/tracker": {"windowingMode": "none"},  # keep off-screen cells in the page
+    "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
+}
+NOTEBOOK = "window.jupyterapp?.shell.currentWidget"
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """The address and token of `butler lab`, started in an empty folder."""
+    folder, home = tmp_path_factory.mktemp("empty"), tmp_path_factory.mktemp("jupyter")
+    for name, values in SETTINGS.items():
+        path = home / "settings/@jupyterlab" / f"{name}.jupyterlab-settings"
+        path.parent.mkdir(parents=True)
+        path.write_text(json.dumps(values))
+    token = secrets.token_hex()
+    environment = os.environ | {
+        "JUPYTER_TOKEN": token,
+        "JUPYTER_CONFIG_DIR": str(home / "config"),
+        "JUPYTER_RUNTIME_DIR": str(home / "runtime"),
+        "JUPYTERLAB_SETTINGS_DIR": str(home / "settings"),
+        "JUPYTERLAB_WORKSPACES_DIR": str(home / "workspaces"),
+        "IPYTHONDIR": str(home / "ipython"),
+    }
+    command = [sys.executable, "-m", "butler_lib", "lab", "--no-browser", "--ip", "127.0.0.1"]
+    command += ["--port", "0", "--LabApp.expose_app_in_browser=True"]
+    command += ["--LabApp.extension_manager=readonly"]  # the default one goes online
+    with (home / "log").open("wb") as log:
+        server = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
+    try:
+        deadline = time.monotonic() + PATIENCE_S
+        while not list(home.glob("runtime/jpserver-*-open.html")):
+            assert server.poll() is None and time.monotonic() < deadline, (home / "log").read_text()
+            time.sleep(0.2)
+        port = json.loads(next(home.glob("runtime/jpserver-*.json")).read_bytes())["port"]
+        yield f"http://127.0.0.1:{port}", token
+    finally:
+        server.terminate()
+        server.wait(PATIENCE_S)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with playwright.sync_playwright() as driver:
+        chromium = driver.chromium.launch(executable_path=CHROMIUM)
+        yield chromium.new_context(viewport={"width": 1400, "height": 1100})
+        chromium.close()
+
+
+@pytest.fixture
+def page(lab, browser, name):
+    address, token = lab
+    tab = browser.new_page()
+    tab.set_default_timeout(PATIENCE_S * 1000)
+    tab.goto(f"{address}/lab/workspaces/{name}/tree/notebooks/{name}.ipynb?token={token}")
+    tab.wait_for_function(f"{NOTEBOOK}?.sessionContext?.kernelDisplayStatus === 'idle'")
+    yield tab
+    tab.evaluate(f"{NOTEBOOK}.sessionContext.shutdown()")
+    tab.close()
+
+
+def errors(page):
+    found = page.locator(".butler-error, [data-mime-type='application/vnd.jupyter.stderr']")
+    return found.all_inner_texts() + page.get_by_text("Error displaying widget").all_inner_texts()
+
+
+def drag_to_the_far_end(page, slider):
+    handle = slider.locator(".noUi-handle")
+    handle.evaluate("handle => handle.scrollIntoView({block: 'center'})")
+    handle.hover()
+    track, middle = slider.bounding_box(), handle.bounding_box()
+    is_left = middle["x"] < track["x"] + track["width"] / 2
+    page.mouse.down()
+    page.mouse.move(track["x"] + track["width"] * (0.9 if is_left else 0.1), middle["y"] + 5)
+    page.mouse.up()
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_run_all_then_drag_a_slider(page):
+    page.evaluate(
+        "() => { jupyterapp.commands.execute('notebook:run-all-cells')"
+        ".finally(() => window.ran = true) }"
+    )
+    page.wait_for_function("window.ran", timeout=900_000, polling=250)
+    assert errors(page) == []
+    playwright.expect(page.get_by_text("Not answered yet").first).to_be_attached()
+    page.wait_for_selector(".butler-panel .noUi-target", state="attached")
+    for panel in page.locator(".butler-panel:has(.noUi-target)").all():
+        picture = panel.locator("img").element_handle()
+        before = picture.get_attribute("src")
+        drag_to_the_far_end(page, panel.locator(".noUi-target").first)
+        # The kernel sends a picture, and the page gives it a new address, only if its bytes differ.
+        page.wait_for_function(
+            "([img, old]) => document.querySelector('.butler-error')"
+            " || (img.src !== old && img.complete && img.naturalWidth > 0)",
+            arg=[picture, before],
+        )
+        assert errors(page) == []

@@ -1,0 +1,149 @@
+"""Every notebook, run once with its solutions. `-k 02_` runs only that one."""
+
+import json
+import re
+from html.parser import HTMLParser
+from urllib.parse import unquote
+
+import nbformat
+import pandas as pd
+import pytest
+
+from butler_lib.cli import main
+from butler_lib.data import shipped_root
+from butler_lib.report import build, catalogue, notebooks, runner
+from butler_lib.report.notebooks import tags
+
+PATHS = {path.stem: path for path in sorted(shipped_root().glob("notebooks/*.ipynb"))}
+each_notebook = pytest.mark.parametrize("name", PATHS)
+
+# Runs after a notebook's last cell, in its kernel.
+PROBE = """
+def _probe():
+    import json, warnings
+    from butler_lib.views import exercise, panel
+
+    warnings.simplefilter("error", RuntimeWarning)
+    responds = []
+    for shown in panel.SHOWN:
+        start, moved = shown.render(), set()
+        for values in shown.extremes():
+            if shown.render(**values) != start and len(values) == 1:
+                moved |= set(values)
+        responds.append({name: name in moved for name in shown.controls})
+    print(json.dumps({"panels": responds, "solved": [e.solved for e in exercise.ASKED]}))
+
+_probe()
+"""
+
+
+class Run:
+    def __init__(self, names, out):
+        self.out, self.probes = out, {}
+        self.notebooks = {name: notebooks.read(PATHS[name]) for name in names}
+        for notebook in self.notebooks.values():
+            notebook.node.cells.append(nbformat.v4.new_code_cell(PROBE))
+        runner.run(list(self.notebooks.values()), jobs=min(runner.cores(), 4), cell_timeout_s=900)
+        for name, notebook in self.notebooks.items():
+            outputs = notebook.node.cells.pop().outputs
+            printed = "".join(o.text for o in outputs if o.get("name") == "stdout")
+            self.probes[name] = json.loads(printed.splitlines()[-1])
+        build.write(out, list(self.notebooks.values()))
+
+
+@pytest.fixture(scope="module")
+def run(request, tmp_path_factory):
+    selected = [item for item in request.session.items if item.path == request.path]
+    names = {item.callspec.params["name"] for item in selected if hasattr(item, "callspec")}
+    return Run(sorted(names or PATHS), tmp_path_factory.mktemp("report"))
+
+
+@each_notebook
+def test_it_is_committed_clean_and_laid_out_as_a_lesson(name):
+    node = nbformat.read(PATHS[name], 4)
+    nbformat.validate(node)
+    assert node.metadata.kernelspec.name == "python3"
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in node.cells)
+    prose = "\n".join(cell.source for cell in node.cells if cell.cell_type == "markdown").lower()
+    assert "you will learn" in prose and "predict" in prose
+    lesson = notebooks.read(PATHS[name])
+    assert lesson.title.startswith(f"{int(lesson.prefix)}. ")
+    assert lesson.parameters and all(p.meaning for p in lesson.parameters.values())
+    checkers = [cell for cell in node.cells if "checker" in tags(cell)]
+    assert checkers and all(cell.metadata.jupyter.source_hidden for cell in checkers)
+
+
+@each_notebook
+def test_its_worked_solutions_pass_their_checks(run, name):
+    solved = run.probes[name]["solved"]
+    assert 2 <= len(solved) <= 4
+    assert all(solved)
+
+
+@each_notebook
+def test_its_panels_work_at_the_ends_of_their_ranges(run, name):
+    assert run.probes[name]["panels"]
+    for responds in run.probes[name]["panels"]:
+        assert any(responds.values()), responds
+
+
+@each_notebook
+def test_it_gives_the_scorecard_rows_it_should_and_no_warnings(run, name):
+    notebook = run.notebooks[name]
+    assert list(notebook.records("figure"))
+    card = pd.read_csv(run.out / "scorecard.csv")
+    unbuilt = card[card.note.fillna("").str.contains(f"Not built: notebook {notebook.prefix}")]
+    assert list(unbuilt.paper + " " + unbuilt["item"]) == []
+    listed = {(entry.paper, entry.item) for entry in catalogue.entries()}
+    for row in (row for record, _ in notebook.records("scorecard") for row in record["rows"]):
+        assert (row["paper"], row["item"]) in listed or not re.match("Table|Figure", row["item"])
+    outputs = [output for cell in notebook.node.cells for output in cell.get("outputs", ())]
+    assert [o.text for o in outputs if o.get("name") == "stderr"] == []
+
+
+@each_notebook
+def test_its_page_works_offline(run, name):
+    class Links(HTMLParser):
+        def handle_starttag(self, tag, attributes):
+            found = dict(attributes)
+            assert tag not in ("script", "link") and found.get("class") != "latex"
+            target = found.get("src") or found.get("href") or "#"
+            if not target.startswith(("#", "data:") + (("https:",) if tag == "a" else ())):
+                stem = target.removesuffix(".html")
+                assert (run.out / unquote(target)).is_file() or stem in PATHS, target
+
+        def handle_data(self, text):
+            if self.lasttag in ("mi", "mo"):
+                assert not re.fullmatch(r"\\[a-zA-Z]+", text), f"no MathML for {text}"
+
+    for page in (name, "index"):
+        Links().feed((run.out / f"{page}.html").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("name", ["03_sensitivity"])
+def test_two_runs_give_the_same_tables_and_figures(run, name, tmp_path):
+    assert main(["report", name, "--out", str(tmp_path)]) == 0
+    files = [path.relative_to(tmp_path) for path in tmp_path.glob("*/03_*.[cpt]*")]
+    assert {path.suffix for path in files} == {".csv", ".tex", ".png", ".pdf"}
+    for path in files:
+        assert (tmp_path / path).read_bytes() == (run.out / path).read_bytes(), path
+
+
+@pytest.mark.parametrize("name", ["02_crossover_isolation"])
+def test_a_parameter_changes_tables_and_prose_but_not_the_scorecard(run, name, tmp_path):
+    assert main(["report", name, "-p", "isolation_db", "17.5", "--out", str(tmp_path)]) == 0
+
+    def shown(folder):
+        cells = nbformat.read(folder / f"notebooks/{name}.ipynb", 4).cells
+        data = [output.get("data", {}) for cell in cells for output in cell.get("outputs", ())]
+        prose = " ".join(item.get("text/markdown", "") for item in data)
+        return prose, [path.read_bytes() for path in sorted(folder.glob("tables/02_*.csv"))]
+
+    (old_prose, old_tables), (new_prose, new_tables) = shown(run.out), shown(tmp_path)
+    assert "17.5" in new_prose and "17.5" not in old_prose
+    assert new_tables != old_tables
+    old, new = (pd.read_csv(folder / "scorecard.csv") for folder in (run.out, tmp_path))
+    compared = new.dropna(subset="computed")
+    assert (
+        len(compared.merge(old, on=["paper", "item", "quantity", "computed"])) == len(compared) > 0
+    )
