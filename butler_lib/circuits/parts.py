@@ -80,7 +80,7 @@ def crossover(
 
 
 def cascaded_crossover(coupler: ArrayLike, link: ArrayLike | None = None) -> np.ndarray:
-    """Two quadrature hybrids in cascade, joined directly or by two copies of the two-port `link`."""
+    """Two quadrature hybrids in cascade, joined directly or by a pair of the two-port `link`."""
     link = shifter(0) if link is None else link
     return connect(
         {"left": coupler, "right": coupler, "upper": link, "lower": link},

@@ -57,7 +57,7 @@ def butler_matrix(
 
 
 def target_steps_deg(phase_step_deg: float | None = None, n: int = 4) -> tuple[float, ...]:
-    """The step of every input, given that of input 1: n steps 360/n apart, in bit-reversed order."""
+    """Every input's step, given that of input 1. They lie 360/n apart, in bit-reversed order."""
     if isinstance(n, bool) or not isinstance(n, int | np.integer) or n not in ORDERS:
         raise InputError(f"n must be a power of two from 2 to {ORDERS[-1]}, not {n!r}")
     steps = np.array(
@@ -112,7 +112,7 @@ def coupler_phases_deg(phase_step_deg: float) -> tuple[float, float]:
 
 
 def nonstandard(phase_step_deg: float) -> Matrix:
-    """Bekasiewicz and Koziel's 4x4, whose couplers set the step. It keeps the 45 degree shifters."""
+    """Bekasiewicz and Koziel's 4x4, whose couplers set the step. Its shifters stay at 45."""
     betas = coupler_phases_deg(phase_step_deg)
     if not -89.5 <= phase_step_deg <= -0.5:
         raise InputError(
