@@ -1,0 +1,96 @@
+"""Plots of S-parameters against frequency. `s` is (frequencies, p, p); NaN leaves a gap."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from butler_lib.analysis.merit import step_errors_deg, transmission
+from butler_lib.circuits.waves import db
+from butler_lib.views.style import GREY, port_colour, subplots
+
+_FLOOR_DB = -50
+
+
+def plot_levels(
+    ax: Axes, f_ghz: ArrayLike, s: np.ndarray, source: int, ports: Iterable[int], **style: Any
+) -> None:
+    """|S| in dB from port `source` to each of `ports`, in the colour of the receiving port."""
+    comma = "," if s.shape[-1] > 9 else ""
+    for port in ports:
+        look = {"color": port_colour(port), "label": f"S{port}{comma}{source}", **style}
+        ax.plot(f_ghz, db(s[:, port - 1, source - 1]), **look)
+
+
+def plot_step_errors(
+    ax: Axes, f_ghz: ArrayLike, s: np.ndarray, source: int, steps_deg: ArrayLike, **style: Any
+) -> None:
+    """Each phase step from input `source` less its target, in the colour of the later output."""
+    errors = step_errors_deg(transmission(s), steps_deg)[:, :, source - 1]
+    for port, error in enumerate(errors.T, s.shape[-1] // 2 + 2):
+        look = {"color": port_colour(port), "label": f"{port - 1} to {port}", **style}
+        ax.plot(f_ghz, error, **look)
+
+
+def shade_band(ax: Axes, band_ghz: Sequence[float]) -> None:
+    ax.axvspan(band_ghz[0], band_ghz[1], color=GREY, alpha=0.1, linewidth=0)
+
+
+def matrix_figure(
+    f_ghz: ArrayLike,
+    s: np.ndarray,
+    steps_deg: ArrayLike,
+    band_ghz: Sequence[float] | None = None,
+    *,
+    dashed: tuple[ArrayLike, np.ndarray] | None = None,
+    inputs: Sequence[int] | None = None,
+) -> Figure:
+    """A row for each input: what returns to the inputs, what reaches the outputs, step errors.
+
+    `dashed` is (f_ghz, s) of a second response to compare with; say in the caption what it is.
+    """
+    n = s.shape[-1] // 2
+    inputs = inputs or range(1, n + 1)
+    figure, axes = subplots(
+        len(inputs), 3, size=(9.6, 1.5 + 1.6 * len(inputs)), sharex=True, squeeze=False
+    )
+    layers: list[tuple[ArrayLike, np.ndarray, dict[str, Any]]] = [(f_ghz, s, {})]
+    if dashed is not None:
+        layers.append((*dashed, {"linestyle": "--", "linewidth": 1, "label": None}))
+    for (back, through, steps), source in zip(axes, inputs, strict=True):
+        for f, response, style in layers:
+            plot_levels(back, f, response, source, range(1, n + 1), **style)
+            plot_levels(through, f, response, source, range(n + 1, 2 * n + 1), **style)
+            plot_step_errors(steps, f, response, source, steps_deg, **style)
+        back.set(ylabel=f"Input {source}\nReturned (dB)", ylim=(_FLOOR_DB, 0))
+        through.set(ylabel="Transmitted (dB)")
+        steps.set(ylabel="Step error (°)")
+        for ax, least_span in ((through, 0.2), (steps, 1.0)):
+            low, high = ax.get_ylim()
+            if high - low < least_span:  # an ideal response would magnify rounding noise
+                ax.set_ylim((low + high - least_span) / 2, (low + high + least_span) / 2)
+    names = (
+        [f"to {port}" for port in range(1, n + 1)],
+        [f"to {port}" for port in range(n + 1, 2 * n + 1)],
+        [f"{port}→{port + 1}" for port in range(n + 1, 2 * n)],
+    )
+    for top, bottom, labels in zip(axes[0], axes[-1], names, strict=True):
+        top.legend(
+            top.lines[: len(labels)],
+            labels,
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=4,
+            frameon=False,
+            fontsize=8,
+            columnspacing=0.8,
+            handlelength=1.2,
+        )
+        bottom.set_xlabel("Frequency (GHz)")
+    if band_ghz is not None:
+        for ax in axes.flat:
+            shade_band(ax, band_ghz)
+    return figure
