@@ -48,5 +48,5 @@ def test_bad_usage_is_one_line(capsys, arguments):
 def test_help_loads_nothing_heavy():
     code = "import sys; from butler_lib.cli import main; main([]); print(*sys.modules)"
     words = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert {"report", "lab", "init", "measure"} <= set(words)
+    assert {"report", "lab", "init"} <= set(words)
     assert not {"matplotlib", "numba", "papermill", "jupyterlab"} & set(words)

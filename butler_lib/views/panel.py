@@ -112,7 +112,8 @@ class Panel:
         png, text = self.render()
         picture = widgets.Image(value=png, format="png", layout={"max_width": "100%"})
         readout = widgets.HTML(html.escape(text))
-        inputs = {name: _input(control, self.live) for name, control in self.controls.items()}
+        label_px = 10 + 7 * max(len(control.title) for control in self.controls.values())
+        inputs = {name: _input(c, self.live, label_px) for name, c in self.controls.items()}
 
         def redraw(_change: object) -> None:
             try:
@@ -174,14 +175,14 @@ def panel(
     display(bundle, raw=True, metadata={"butler": record} if record else {})
 
 
-def _input(control: Slider | Choice, live: bool) -> Any:
+def _input(control: Slider | Choice, live: bool, label_px: int) -> Any:
     import ipywidgets as widgets
 
     common = {
         "description": control.title,
         "value": control.value,
-        "style": {"description_width": "200px"},
-        "layout": {"width": "460px"},
+        "style": {"description_width": f"{label_px}px"},
+        "layout": {"width": f"{label_px + 260}px"},
     }
     if isinstance(control, Choice):
         return widgets.Dropdown(options=list(control.options), **common)
