@@ -1,0 +1,250 @@
+"""A layout as openEMS sees it: grid lines, metal boxes on them, and a probed feed at each port."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy import ndimage
+from scipy.constants import speed_of_light
+from shapely import Geometry, Polygon
+
+from butler_lib.em.layout import GRID_MM, Layout, PortEdge, merge
+from butler_lib.em.openems_grid import Edge, Zone, fitted_lines, graded_lines
+from butler_lib.errors import InputError
+
+CELLS_PER_FEATURE = {1: 2.5, 2: 3.5, 3: 5.0, 4: 7.0, 5: 10.0}
+MAX_CELLS = 40_000_000  # about 5 GB
+MAX_SPAN_CELLS = 10_000  # the drawing's length, in its finest cells
+SQUARE_PER_DIAMETER = 0.8472  # the square post with the inductance of a round one
+FEED_HEIGHTS = 8  # a feed's length, in substrate heights
+MARGIN_HEIGHTS = 20
+
+# How far an edge acts past its last line, in cell diagonals, and the share of a cell by which
+# thick copper is raised to give its walls the capacitance that the set-back takes away. Fitted
+# to static cross-sections of single and coupled strips.
+THIN_REACH, THICK_REACH, POST_REACH, THICK_RAISE = 0.30, 0.26, 0.05, 0.3
+
+Box = list[list[float]]  # two opposite corners, in mm
+
+
+@dataclass(frozen=True)
+class Feed:
+    """A port's line, continued outwards to a 50 Ω resistor, with probes on the way."""
+
+    axis: int
+    outward: int
+    w_mm: float
+    shift_mm: float  # from the probes to the port plane
+    resistor: Box
+    voltage: Box
+    currents: list[Box]  # loops round the strip, half a cell to each side of the voltage probe
+    current_shares: list[float]
+
+
+@dataclass(frozen=True)
+class Model:
+    """Everything that is meshed. The ground's upper face is z = 0."""
+
+    lines: list[list[float]]
+    metal: list[Box]
+    feeds: list[Feed]
+
+
+def build_model(layout: Layout, f_high_ghz: float, level: int) -> Model:
+    """Mesh a layout for frequencies up to `f_high_ghz`."""
+    h, t = layout.substrate.h_mm, layout.substrate.t_mm
+    wavelength = speed_of_light * 1e-6 / f_high_ghz / math.sqrt(layout.substrate.er)
+    feed_mm = _feed_length(layout, min(FEED_HEIGHTS * h, max(wavelength / 4, 4 * h)))
+    strips = [_strip(port, 0, feed_mm) for port in layout.port_edges]
+    top = shapely.MultiPolygon(merge([*layout.copper, *strips]))
+    slots = shapely.MultiPolygon(layout.slots)
+    squares = [
+        shapely.Point(v.x, v.y).buffer(SQUARE_PER_DIAMETER * v.d / 2, cap_style="square")
+        for v in layout.vias
+    ]
+    posts = shapely.MultiPolygon(merge(squares))
+
+    fineness = CELLS_PER_FEATURE[level]
+    feature = min(1.5 * _narrowest([top, slots, posts], h), h, wavelength / 12)
+    cell = feature / fineness
+    largest = min(8 * cell, wavelength / (12 * fineness))
+    coarsest, margin = wavelength / 12, min(MARGIN_HEIGHTS * h, wavelength)
+    copper = t + THICK_RAISE * min(cell, 2 * t)
+    z = _heights(h, copper, cell, coarsest, margin, slotted=bool(layout.slots))
+    dz = float(np.diff(z)[np.searchsorted(z, h - GRID_MM) - 1])
+    reach = THIN_REACH + (THICK_REACH - THIN_REACH) * min(1, t / cell)
+
+    bounds = shapely.total_bounds([top, slots, posts]).reshape(2, 2)
+    if np.ptp(bounds, axis=0).max() > MAX_SPAN_CELLS * cell:
+        raise InputError(
+            f"the layout is more than {MAX_SPAN_CELLS:,} cells of {cell:.3g} mm long: "
+            "too large for openEMS at this level"
+        )
+    lines = []
+    for axis, (low, high) in enumerate(bounds.T + (-2 * cell, 2 * cell)):
+        ends = [_along(p, feed_mm) for p in layout.port_edges if _axis(p) == axis]
+        edges = [
+            *(e for e in _edges(top, axis, 0.1 / h, reach) if not _is_feed_end(e, ends, h)),
+            *(e._replace(outward=-e.outward) for e in _edges(slots, axis, 0.1 / h, reach)),
+            *_edges(posts, axis, 0.5 / h, POST_REACH),
+        ]
+        zones = [
+            Zone(*np.sort([_along(p, 0), _along(p, feed_mm)]), max(cell, feed_mm / 7))
+            for p in layout.port_edges
+            if _axis(p) == axis
+        ]
+        core = fitted_lines(low, high, edges, zones, cell_mm=cell, largest_mm=largest, dz_mm=dz)
+        lines.append(_with_margins(core, margin, coarsest).round(7))
+    x, y = lines
+    if (cells := len(x) * len(y) * len(z)) > MAX_CELLS:
+        raise InputError(f"{cells:,} cells is past the limit of {MAX_CELLS:,}; use a lower level")
+
+    h, upper = round(h, 7), round(h + copper, 7)
+    metal = _boxes(top, x, y, h, upper) + _boxes(posts, x, y, 0.0, h)
+    if layout.slots:
+        ground = shapely.box(x[0], y[0], x[-1], y[-1]).difference(slots)
+        metal += _boxes(ground, x, y, round(-copper, 7), 0.0)
+    feeds = [_feed(port, feed_mm, lines, z, h, upper) for port in layout.port_edges]
+    return Model([x.tolist(), y.tolist(), z.tolist()], metal, feeds)
+
+
+def _axis(port: PortEdge) -> int:
+    return abs(port.dy)
+
+
+def _along(port: PortEdge, distance: float) -> float:
+    return port.x + port.dx * distance if port.dx else port.y + port.dy * distance
+
+
+def _is_feed_end(edge: Edge, ends: list[float], h: float) -> bool:
+    """The probes remove a feed's far end from the result, so it needs no fine cells."""
+    return any(abs(edge.at_mm - end) < 10 * GRID_MM for end in ends)
+
+
+def _strip(port: PortEdge, start: float, stop: float, clearance: float = 0.0) -> Polygon:
+    ends = [(port.x + port.dx * d, port.y + port.dy * d) for d in (start, stop)]
+    return shapely.LineString(ends).buffer(port.w_mm / 2 + clearance, cap_style="flat")
+
+
+def _feed_length(layout: Layout, wanted_mm: float) -> float:
+    """The longest feed, up to `wanted_mm`, for which every port has room."""
+    h = layout.substrate.h_mm
+    for length in (wanted_mm, 0.75 * wanted_mm, 0.5 * wanted_mm):
+        rooms = [_strip(port, 1e-3, length + h, 1e-3) for port in layout.port_edges]
+        drawn = [*layout.copper, *layout.slots]
+        blocked = [
+            k + 1
+            for k, room in enumerate(rooms)
+            if shapely.intersects(room, drawn + rooms[:k]).any()
+        ]
+        if not blocked:
+            return length
+    raise InputError(
+        f"port {blocked[0]} needs {length + h:.2f} mm of free board over solid ground in front "
+        "of it for openEMS's feed line"
+    )
+
+
+def _narrowest(shapes: list[Geometry], ceiling: float) -> float:
+    """About the narrowest strip or gap: the first size that opening and closing both spare."""
+    size = ceiling
+    while size > ceiling / 100 and any(
+        abs(s.buffer(d, join_style="mitre").buffer(-d, join_style="mitre").area - s.area)
+        > 1e-3 * size**2
+        for s in shapes
+        for d in (size / 2, -size / 2)
+    ):
+        size *= 0.9
+    return size
+
+
+def _heights(
+    h: float, copper: float, cell: float, coarsest: float, margin: float, *, slotted: bool
+) -> np.ndarray:
+    zones = [Zone(h, h + copper, cell)]
+    faces = {0.0, h, h + copper, h + copper + margin}
+    if slotted:
+        zones.append(Zone(-copper, 0, cell))
+        faces |= {-copper, -copper - margin}
+    stops = sorted(faces)
+    layers = [graded_lines(a, b, zones, coarsest) for a, b in zip(stops, stops[1:], strict=False)]
+    return np.unique(np.concatenate(layers).round(7)) + 0.0
+
+
+def _edges(shape: Geometry, axis: int, weight_per_mm: float, reach: float) -> list[Edge]:
+    """The edges across `axis`; those in line are one edge, weighted by their whole length."""
+    lengths: Counter[tuple[float, int]] = Counter()
+    polygons = [shapely.geometry.polygon.orient(p) for p in shapely.get_parts(shape)]
+    for ring in (r for p in polygons for r in (p.exterior, *p.interiors)):
+        points = shapely.get_coordinates(ring)
+        for start, run in zip(points, np.diff(points, axis=0), strict=False):
+            outward = run[1] if axis == 0 else -run[0]
+            if abs(outward) > abs(run[axis]):
+                lengths[round(start[axis], 6), int(np.sign(outward))] += abs(outward)
+    return [Edge(*key, weight_per_mm * length, reach) for key, length in lengths.items()]
+
+
+def _with_margins(core: np.ndarray, margin: float, coarsest: float) -> np.ndarray:
+    def outwards(cell: float) -> np.ndarray:
+        return graded_lines(0, margin, [Zone(-cell, -cell, cell)], coarsest)[1:]
+
+    before, after = outwards(core[1] - core[0]), outwards(core[-1] - core[-2])
+    return np.concatenate([core[0] - before[::-1], core, core[-1] + after])
+
+
+def _boxes(shape: Geometry, x: np.ndarray, y: np.ndarray, z0: float, z1: float) -> list[Box]:
+    """The cells that `shape` covers whole, joined into boxes."""
+    roomy = shape.buffer(GRID_MM, join_style="mitre")
+    shapely.prepare(roomy)
+    covered = shapely.contains_xy(roomy, (x[1:, None] + x[:-1, None]) / 2, (y[1:] + y[:-1]) / 2)
+    i, j = covered.nonzero()
+    covered[i, j] = shapely.covers(roomy, shapely.box(x[i], y[j], x[i + 1], y[j + 1]))
+    if ndimage.label(covered)[1] != len(shapely.get_parts(shape)):
+        raise InputError("a neck or a via is too thin for openEMS's mesh; use a higher level")
+
+    boxes: list[Box] = []
+    started: dict[tuple[int, int], int] = {}
+    for column, cells in enumerate(np.pad(covered, ((0, 1), (1, 1)))):
+        flips = np.flatnonzero(cells[1:] != cells[:-1])
+        runs = set(zip(flips[::2], flips[1::2], strict=True))
+        for low, high in sorted(set(started) - runs):
+            boxes.append([[x[started.pop((low, high))], y[low], z0], [x[column], y[high], z1]])
+        started.update(dict.fromkeys(runs - set(started), column))
+    return boxes
+
+
+def _feed(
+    port: PortEdge, length: float, lines: list[np.ndarray], z: np.ndarray, h: float, upper: float
+) -> Feed:
+    axis, outward = _axis(port), port.dx + port.dy
+    along, across = lines[axis], lines[1 - axis]
+    centre = port.y if port.dx else port.x
+
+    def box(at: float, sides: tuple[float, float], z0: float, z1: float) -> Box:
+        corners = zip(sides, (z0, z1), strict=True)
+        return [[side, at, z] if axis else [at, side, z] for side, z in corners]
+
+    def between(grid: np.ndarray, k: int, share: float = 0.5) -> float:
+        return float(grid[k] + share * (grid[k + 1] - grid[k]))
+
+    end = along[(along - _along(port, length)) * outward < GRID_MM][-1 if outward > 0 else 0]
+    probe = int(abs(along - _along(port, length / 4)).argmin())
+    first, last = np.flatnonzero(abs(across - centre) < port.w_mm / 2 + GRID_MM)[[0, -1]]
+    middle = across[abs(across - centre).argmin()]
+    # openEMS widens a current loop to the cell centres round it, so stay just inside those.
+    sides = between(across, first - 1, 0.6), between(across, last, 0.4)
+    below = between(z, int(np.searchsorted(z, h)) - 1, 0.6)
+    above = between(z, int(np.searchsorted(z, upper)), 0.4)
+    before, after = np.diff(along[probe - 1 : probe + 2])
+    return Feed(
+        axis,
+        outward,
+        port.w_mm,
+        shift_mm=(along[probe] - _along(port, 0)) * outward,
+        resistor=box(end, (across[first], across[last]), 0.0, h),
+        voltage=box(along[probe], (middle, middle), 0.0, h),
+        currents=[box(between(along, k), sides, below, above) for k in (probe - 1, probe)],
+        current_shares=[after / (before + after), before / (before + after)],
+    )
