@@ -169,13 +169,13 @@ def _checked_start(
 def _best_move(
     objective: Objective, centre: np.ndarray, slopes: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    """Minimise the model over a box: the least ceiling that every entry stays under."""
+    """The move within a box that is best on the linear model, and the value it promises."""
     start = np.ravel(objective(centre))
-    unit = float(np.abs(start.max())) or 1.0
     best = np.zeros(len(low)), float(start.max())
+    unit, box = abs(best[1]) or 1.0, list(zip(low, high, strict=True))
 
     def entries(move: np.ndarray) -> np.ndarray:
-        # SLSQP may stop at a corner of the objective on a point worse than one it has seen.
+        # SLSQP may stop at a corner of the objective, on a point worse than one it has seen.
         nonlocal best
         values = np.ravel(objective(centre + slopes @ move))
         if values.max() < best[1] and np.all((low <= move) & (move <= high)):
@@ -186,19 +186,31 @@ def _best_move(
         rates = finite_differences(entries, point[:-1], 1e-6)
         return np.column_stack([-rates, np.ones(len(rates))])
 
-    ceiling_slope = np.append(np.zeros(len(low)), 1)
-    answer = optimize.minimize(
-        lambda point: point[-1],
-        ceiling_slope * best[1] / unit,
-        jac=lambda point: ceiling_slope,
-        bounds=[*zip(low, high, strict=True), (None, None)],
-        constraints={
-            "type": "ineq",
-            "fun": lambda point: point[-1] - entries(point[:-1]),
-            "jac": headroom_slopes,
-        },
-        method="SLSQP",
-        options={"maxiter": 60, "ftol": 1e-7},
-    )
-    entries(np.clip(answer.x[:-1], low, high))
+    if start.size == 1:
+        # Sums of squares have narrow valleys, where one-sided differences point the wrong way.
+        move = optimize.minimize(
+            lambda move: entries(move)[0],
+            best[0],
+            jac="3-point",
+            bounds=box,
+            method="L-BFGS-B",
+            options={"maxiter": 60, "maxcor": 30, "ftol": 1e-7},
+        ).x
+    else:
+        # Minimax: the lowest ceiling that every entry stays under is one more variable.
+        upwards = np.append(best[0], 1)
+        move = optimize.minimize(
+            lambda point: point[-1],
+            upwards * best[1] / unit,
+            jac=lambda point: upwards,
+            bounds=[*box, (None, None)],
+            constraints={
+                "type": "ineq",
+                "fun": lambda point: point[-1] - entries(point[:-1]),
+                "jac": headroom_slopes,
+            },
+            method="SLSQP",
+            options={"maxiter": 40, "ftol": 1e-5},
+        ).x[:-1]
+    entries(np.clip(move, low, high))
     return best
