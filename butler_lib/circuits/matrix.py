@@ -1,8 +1,9 @@
 """A beamforming matrix as parts on parallel rails, which can be solved, probed and drawn."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -74,6 +75,10 @@ class Matrix:
         """The whole delay of each shifter, beside crossovers that delay by `crossover_deg`."""
         shifters = (e for e in self.elements if e.kind == "shifter")
         return {e.name: e.phase_deg + e.crossovers * crossover_deg for e in shifters}
+
+    def ideal_parts(self) -> dict[str, np.ndarray]:
+        """The S-matrix of every part, the same at every frequency."""
+        return {e.name: _ideal(e.kind, e.phase_deg) for e in self.elements}
 
     def line_parts(self, f_over_f0: ArrayLike, crossover_deg: float = 0.0) -> dict[str, np.ndarray]:
         """Dispersive parts for `solve`: exact rings, ideal lines and a perfect crossover."""
@@ -151,15 +156,17 @@ class Matrix:
             if given[key].shape[-2:] != (size, size):
                 shape = given[key].shape
                 raise InputError(f"part {key} must be a {size}-port, but its shape is {shape}")
-        ideal = {"hybrid": hybrid, "crossover": crossover, "shifter": shifter}
-        made = {
-            (kind, phase): ideal[kind](phase)
-            for kind, phase in {(e.kind, e.phase_deg) for e in self.elements}
-        }
-        return {
-            e.name: given.get(e.name, given.get(e.kind, made[e.kind, e.phase_deg]))
-            for e in self.elements
-        }
+        ideal = self.ideal_parts()
+        return {e.name: given.get(e.name, given.get(e.kind, ideal[e.name])) for e in self.elements}
+
+
+@lru_cache(maxsize=256)
+def _ideal(kind: Kind, phase_deg: float) -> np.ndarray:
+    makers: dict[Kind, Callable[[float], np.ndarray]]
+    makers = {"hybrid": hybrid, "crossover": crossover, "shifter": shifter}
+    s = makers[kind](phase_deg)
+    s.flags.writeable = False  # it is shared by every matrix
+    return s
 
 
 def _common_grid(parts: Parts) -> np.ndarray:

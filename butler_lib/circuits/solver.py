@@ -23,6 +23,7 @@ Link = tuple[Port, Port]
 
 _CASES_IN_CACHE = 512
 _ENTRIES_IN_MEMORY = 2**23
+_SMALL = 3  # up to this many shared links, writing the algebra out beats a LAPACK call per case
 _RESONANCE = 1e8
 _THRU = np.array([[0, 1], [1, 0]], dtype=complex)
 
@@ -178,12 +179,12 @@ def _join(a: np.ndarray, b: np.ndarray, join: _Join) -> np.ndarray:
 def _times(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The matrix product, case by case."""
     inner = a.shape[1]
-    if not 1 <= inner <= 2:
+    if not 1 <= inner <= _SMALL:
         left, right = (np.ascontiguousarray(x.transpose(2, 0, 1)) for x in (a, b))
         return (left @ right).transpose(1, 2, 0)
     product = a[:, :1] * b[0]
-    if inner == 2:
-        product += a[:, 1:] * b[1]
+    for k in range(1, inner):
+        product += a[:, k, None] * b[k]
     return product
 
 
@@ -199,6 +200,9 @@ def _inverse(m: np.ndarray) -> np.ndarray:
         elif len(m) == 2:
             inverse = np.array([[m[1, 1], -m[0, 1]], [-m[1, 0], m[0, 0]]])
             inverse *= 1 / (m[0, 0] * m[1, 1] - m[0, 1] * m[1, 0])
+        elif len(m) == _SMALL:
+            inverse = np.cross(m[[1, 2, 0]], m[[2, 0, 1]], axis=1).transpose(1, 0, 2)
+            inverse *= 1 / (m[0] * inverse[:, 0]).sum(axis=0)
         else:
             try:
                 inverse = np.linalg.inv(m.transpose(2, 0, 1)).transpose(1, 2, 0)
