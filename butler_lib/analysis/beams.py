@@ -21,6 +21,7 @@ ElementPattern = Callable[[np.ndarray], np.ndarray]  # field amplitude against a
 _ANGLES_DEG = np.linspace(-90, 90, 3601)
 _HALF_POWER_DB = 10 * np.log10(2)
 _TIE_DB = 0.01
+_FLAT_DB = 1e-9
 
 
 def cosine_element(exponent: float, gain_dbi: float = 0.0) -> ElementPattern:
@@ -89,16 +90,16 @@ def beam_table(
     )
 
 
-def _main_lobe(level: np.ndarray) -> int:
+def _highest_lobes(level: np.ndarray) -> np.ndarray:
     walled = np.pad(level, 1, constant_values=-np.inf)
     tops = (level >= walled[:-2]) & (level >= walled[2:]) & (level >= level.max() - _TIE_DB)
-    return int(np.argmin(np.where(tops, np.abs(_ANGLES_DEG), np.inf)))
+    return np.flatnonzero(tops)
 
 
 def _measure(level: np.ndarray) -> tuple[float, float, float, float]:
-    if not np.ptp(level) > 1e-9:  # unknown, or no beam at all
+    if not np.ptp(level) > _FLAT_DB:  # unknown, or no beam at all
         return np.nan, level[0], np.nan, np.nan
-    top = _main_lobe(level)
+    top = min(_highest_lobes(level), key=lambda k: abs(_ANGLES_DEG[k]))
     direction, peak = _ANGLES_DEG[top], level[top]
     if 0 < top < len(level) - 1:  # a parabola through three samples
         left, right = peak - level[top - 1], peak - level[top + 1]
@@ -110,7 +111,7 @@ def _measure(level: np.ndarray) -> tuple[float, float, float, float]:
         k = int(np.argmax(drop >= _HALF_POWER_DB))
         pair = slice(k - 1, k + 1)
         edges.append(np.interp(_HALF_POWER_DB, drop[pair], angles[pair]) if k else np.nan)
-        rising = np.flatnonzero(np.diff(drop) < -1e-9)
+        rising = np.flatnonzero(np.diff(drop) < -_FLAT_DB)
         if rising.size:
             outside.append(-drop[rising[0] :].min())
     return direction, peak, edges[1] - edges[0], max(outside, default=np.nan)
@@ -121,10 +122,12 @@ def crossings(
 ) -> pd.DataFrame:
     """Where each beam hands over to its neighbour: the two inputs, the angle and the level.
 
-    `depth_db` is the level below the highest peak of all the beams. Unknown beams are left out.
+    `depth_db` is the level below the highest peak of all the beams. A grating lobe as high as
+    its beam counts as a beam, as does each end of an endfire one. Unknown beams are left out.
     """
     levels = db(pattern(t, _ANGLES_DEG, spacing_wl, element))
-    tops = sorted((_main_lobe(lv), k) for k, lv in enumerate(levels.T) if np.isfinite(lv).all())
+    formed = np.flatnonzero(np.ptp(levels, axis=0) > _FLAT_DB)
+    tops = sorted((top, k) for k in formed for top in _highest_lobes(levels[:, k]))
     rows = []
     for (start, left), (stop, right) in zip(tops, tops[1:], strict=False):
         span = slice(start, stop + 1)
@@ -141,6 +144,8 @@ def ripple_db(
     t: ArrayLike, spacing_wl: float = 0.5, element: ElementPattern | None = None
 ) -> float:
     """The highest peak over the lowest crossing of neighbouring beams."""
+    if np.isnan(np.asarray(t)).any():
+        return np.nan
     return float(crossings(t, spacing_wl, element)["depth_db"].max())
 
 
