@@ -27,6 +27,12 @@ def integer(name: str, value: object, low: int, high: int) -> int:
     return int(value)
 
 
+def one_of(name: str, value: object, options: Sequence[object]) -> None:
+    """Refuse a `value` that is not among `options`."""
+    if value not in options:
+        raise InputError(f"{name} must be one of {', '.join(map(str, options))}; not {value!r}")
+
+
 def band(band_ghz: Sequence[float], f0_ghz: float) -> tuple[float, float]:
     """The two edges of a band that holds `f0_ghz`."""
     if np.shape(band_ghz) != (2,):

@@ -1,10 +1,12 @@
 """Plots of an array's beams."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from butler_lib.analysis.beams import ElementPattern, pattern
@@ -49,14 +51,33 @@ def plot_beams(
             label = label if name != label else None
 
 
-def legend_above(ax: Axes, columns: int = 4) -> None:
+def describe(beam: pd.Series) -> str:
+    """A row of `beam_table` as one line of text, without the figures that the beam lacks."""
+    phrases = {
+        "direction_deg": "points at {:z.1f}°",
+        "peak_db": "peak {:.2f} dB",
+        "beamwidth_deg": "{:.1f}° wide",
+        "sidelobe_db": "highest side lobe {:z.1f} dB",
+    }
+    return "Beam: " + ", ".join(phrases[key].format(value) for key, value in beam.dropna().items())
+
+
+def legend_above(ax: Axes, columns: int = 4, handles: Sequence[Line2D] | None = None) -> None:
     """A legend in rows above the axes, where it hides no curve."""
     ax.legend(
+        handles=handles,
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
         ncols=columns,
         frameon=False,
         fontsize=9,
-        columnspacing=1.2,
-        handlelength=1.6,
+        columnspacing=1.0,
+        handlelength=1.5,
+        handletextpad=0.5,
     )
+
+
+def port_legend(ax: Axes, labels: Mapping[int, str]) -> None:
+    """`legend_above` for curves in their ports' colours, which need not be drawn yet."""
+    handles = [Line2D([], [], color=port_colour(port), label=text) for port, text in labels.items()]
+    legend_above(ax, handles=handles)

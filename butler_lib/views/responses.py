@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from butler_lib.analysis.merit import step_errors_deg, transmission
 from butler_lib.circuits.waves import db
+from butler_lib.views.beams import port_legend
 from butler_lib.views.style import GREY, port_colour, subplots
 
 _FLOOR_DB = -50
@@ -72,24 +73,12 @@ def matrix_figure(
             low, high = ax.get_ylim()
             if high - low < least_span:  # an ideal response would magnify rounding noise
                 ax.set_ylim((low + high - least_span) / 2, (low + high + least_span) / 2)
-    names = (
-        [f"to {port}" for port in range(1, n + 1)],
-        [f"to {port}" for port in range(n + 1, 2 * n + 1)],
-        [f"{port}→{port + 1}" for port in range(n + 1, 2 * n)],
-    )
-    for top, bottom, labels in zip(axes[0], axes[-1], names, strict=True):
-        top.legend(
-            top.lines[: len(labels)],
-            labels,
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
-            ncols=4,
-            frameon=False,
-            fontsize=8,
-            columnspacing=0.8,
-            handlelength=1.2,
-        )
-        bottom.set_xlabel("Frequency (GHz)")
+    if n <= 4:
+        port_legend(axes[0, 0], {port: f"to {port}" for port in range(1, n + 1)})
+        port_legend(axes[0, 1], {port: f"to {port}" for port in range(n + 1, 2 * n + 1)})
+        port_legend(axes[0, 2], {port: f"{port - 1}→{port}" for port in range(n + 2, 2 * n + 1)})
+    for ax in axes[-1]:
+        ax.set_xlabel("Frequency (GHz)")
     if band_ghz is not None:
         for ax in axes.flat:
             shade_band(ax, band_ghz)
