@@ -11,7 +11,7 @@ import threading
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from numbers import Integral
 from pathlib import Path
 
@@ -30,8 +30,8 @@ WORKER = Path(__file__).with_name("openems_worker.py")
 MAX_POINTS = 10_001
 MAX_STEPS = 5_000_000
 PULSE_BANDS = 5  # the pulse reaches this far above the band, which makes it short
-SETTLED = 3e-4  # a run ends when a longer record changes no wave by more than this
-LONGER = 1.15
+LONGER = 1.15  # a run ends when a record this much longer changes no wave by more than...
+SETTLED = {1: 1e-3, 2: 1e-3, 3: 3e-4, 4: 3e-4, 5: 3e-4}  # ...this, by level
 MAX_RING_DOWN = 30  # in first arrivals
 IDLE_RETURN = 0.02  # more than this back from an undriven port's feed earns a warning
 
@@ -51,7 +51,7 @@ def simulate_openems(
 ) -> skrf.Network:
     """The S-parameters of `layout` at 50 Ω, de-embedded to its port planes.
 
-    `level` (1 to 5) sets the mesh; each costs about three times the one before. `driven` lists
+    `level` (1 to 5) sets the mesh; each costs two to three times the one before. `driven` lists
     the ports, counted from 1, whose columns are wanted (default: all); the other columns are NaN.
     Each takes one single-threaded run, unless it is the mirror image of another, and up to `jobs`
     run at once (default: one for each core). The copper has its thickness but no loss.
@@ -73,7 +73,7 @@ def simulate_openems(
     images = ports.symmetries(layout)
     sources = sorted({min(image[k] for image in images) for k in wanted})
     with tempfile.TemporaryDirectory(prefix="butler-openems-") as folder:
-        simulation = _Simulation(python, Path(folder), layout, model, f_hz, threading.Event())
+        simulation = _Simulation(python, Path(folder), layout, model, f_hz, SETTLED[level])
         solved = simulation.run_all(sources, jobs or os.cpu_count() or 1)
     runs: dict[int, ports.Waves] = {}
     for image in images:
@@ -100,7 +100,8 @@ class _Simulation:
     layout: Layout
     model: Model
     f_hz: np.ndarray
-    stop: threading.Event
+    settled: float
+    stop: threading.Event = field(default_factory=threading.Event)
 
     def run_all(self, sources: list[int], jobs: int) -> dict[int, ports.Waves]:
         substrate = self.layout.substrate
@@ -155,7 +156,7 @@ class _Simulation:
             waves = ports.port_waves(records, feeds, converters, self.f_hz, until)
             waves = waves / waves[0, :, source, None]
             change = abs(waves - before).max()
-            if change < SETTLED:
+            if change < self.settled:
                 return waves
             if until > MAX_RING_DOWN * first:
                 warnings.warn(

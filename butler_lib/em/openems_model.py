@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -82,19 +83,17 @@ def build_model(layout: Layout, f_high_ghz: float, level: int) -> Model:
             f"the layout is more than {MAX_SPAN_CELLS:,} cells of {cell:.3g} mm long: "
             "too large for openEMS at this level"
         )
+    # The probes take a feed's far end out of the result, so it needs no fine cells.
+    feed_ends = [complex(p.x, p.y) + feed_mm * complex(p.dx, p.dy) for p in layout.port_edges]
     lines = []
     for axis, (low, high) in enumerate(bounds.T + (-2 * cell, 2 * cell)):
-        ends = [_along(p, feed_mm) for p in layout.port_edges if _axis(p) == axis]
+        spans = [(_along(p, 0), _along(p, feed_mm)) for p in layout.port_edges if _axis(p) == axis]
         edges = [
-            *(e for e in _edges(top, axis, 0.1 / h, reach) if not _is_feed_end(e, ends, h)),
+            *_edges(top, axis, 0.1 / h, reach, skip=feed_ends),
             *(e._replace(outward=-e.outward) for e in _edges(slots, axis, 0.1 / h, reach)),
             *_edges(posts, axis, 0.5 / h, POST_REACH),
         ]
-        zones = [
-            Zone(*np.sort([_along(p, 0), _along(p, feed_mm)]), max(cell, feed_mm / 7))
-            for p in layout.port_edges
-            if _axis(p) == axis
-        ]
+        zones = [Zone(min(span), max(span), max(cell, feed_mm / 7)) for span in spans]
         core = fitted_lines(low, high, edges, zones, cell_mm=cell, largest_mm=largest, dz_mm=dz)
         lines.append(_with_margins(core, margin, coarsest).round(7))
     x, y = lines
@@ -116,11 +115,6 @@ def _axis(port: PortEdge) -> int:
 
 def _along(port: PortEdge, distance: float) -> float:
     return port.x + port.dx * distance if port.dx else port.y + port.dy * distance
-
-
-def _is_feed_end(edge: Edge, ends: list[float], h: float) -> bool:
-    """The probes remove a feed's far end from the result, so it needs no fine cells."""
-    return any(abs(edge.at_mm - end) < 10 * GRID_MM for end in ends)
 
 
 def _strip(port: PortEdge, start: float, stop: float, clearance: float = 0.0) -> Polygon:
@@ -173,7 +167,9 @@ def _heights(
     return np.unique(np.concatenate(layers).round(7)) + 0.0
 
 
-def _edges(shape: Geometry, axis: int, weight_per_mm: float, reach: float) -> list[Edge]:
+def _edges(
+    shape: Geometry, axis: int, weight_per_mm: float, reach: float, skip: Sequence[complex] = ()
+) -> list[Edge]:
     """The edges across `axis`; those in line are one edge, weighted by their whole length."""
     lengths: Counter[tuple[float, int]] = Counter()
     polygons = [shapely.geometry.polygon.orient(p) for p in shapely.get_parts(shape)]
@@ -181,7 +177,8 @@ def _edges(shape: Geometry, axis: int, weight_per_mm: float, reach: float) -> li
         points = shapely.get_coordinates(ring)
         for start, run in zip(points, np.diff(points, axis=0), strict=False):
             outward = run[1] if axis == 0 else -run[0]
-            if abs(outward) > abs(run[axis]):
+            middle = complex(*(start + run / 2))
+            if abs(outward) > abs(run[axis]) and all(abs(middle - s) > 1e-4 for s in skip):
                 lengths[round(start[axis], 6), int(np.sign(outward))] += abs(outward)
     return [Edge(*key, weight_per_mm * length, reach) for key, length in lengths.items()]
 
