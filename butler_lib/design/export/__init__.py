@@ -1,0 +1,1 @@
+"""From a layout to the files that a board house takes."""
