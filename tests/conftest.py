@@ -7,6 +7,14 @@ settings.register_profile("workbook", derandomize=True, deadline=None, database=
 settings.load_profile("workbook")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_solver_cache(tmp_path_factory):
+    """Every run starts cold, and leaves the user's cache of field solves alone."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("BUTLER_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def write_notebook():
     """Writes a notebook of a title, a parameters cell and the given code cells."""

@@ -17,7 +17,7 @@ from pathlib import Path
 def main():
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "report")
-        caches = ("BUTLER_CACHE", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
+        caches = ("BUTLER_CACHE", "NUMBA_CACHE_DIR")
         environment = os.environ | {name: str(Path(scratch, name)) for name in caches}
         command = [sys.executable, "-m", "butler_lib", "report", *sys.argv[1:], "--out", out]
         start = time.perf_counter()
