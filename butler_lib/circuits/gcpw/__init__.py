@@ -1,0 +1,1 @@
+"""Grounded coplanar waveguide: its metal, its cross-section, and the blocks made of it."""
