@@ -29,7 +29,6 @@ PYTHON_VARIABLE = "BUTLER_OPENEMS_PYTHON"
 WORKER = Path(__file__).with_name("openems_worker.py")
 MAX_POINTS = 10_001
 MAX_STEPS = 5_000_000
-PULSE_BANDS = 5  # the pulse reaches this far above the band, which makes it short
 LONGER = 1.15  # a run ends when a record this much longer changes no wave by more than...
 SETTLED = {1: 1e-3, 2: 1e-3, 3: 3e-4, 4: 3e-4, 5: 3e-4}  # ...this, by level
 MAX_RING_DOWN = 30  # in first arrivals
@@ -103,6 +102,11 @@ class _Simulation:
     settled: float
     stop: threading.Event = field(default_factory=threading.Event)
 
+    @property
+    def _cutoff_hz(self) -> float:
+        """The pulse reaches far above the band, which makes it short."""
+        return max(5 * self.f_hz[-1], 2e9)
+
     def run_all(self, sources: list[int], jobs: int) -> dict[int, ports.Waves]:
         substrate = self.layout.substrate
         omega = math.pi * (self.f_hz[0] + self.f_hz[-1])
@@ -111,7 +115,7 @@ class _Simulation:
             "h_mm": substrate.h_mm,
             "s_per_m": omega * epsilon_0 * substrate.er * substrate.tand,
             "ohms": ports.OHMS,
-            "cutoff_hz": PULSE_BANDS * self.f_hz[-1],
+            "cutoff_hz": self._cutoff_hz,
             "max_steps": MAX_STEPS,
         }
         (self.folder / "model.json").write_text(json.dumps(data), encoding="utf-8")
@@ -172,7 +176,7 @@ class _Simulation:
         """By this time the pulse has ended and has had time to cross the longest conductor."""
         lengths = [polygon.length / 2 for polygon in self.layout.copper]
         path_mm = sum(lengths) if self.layout.vias else max(lengths)
-        pulse_s = 9 / (math.pi * PULSE_BANDS * self.f_hz[-1])
+        pulse_s = 9 / (math.pi * self._cutoff_hz)
         return pulse_s + path_mm * 1e-3 * math.sqrt(self.layout.substrate.er) / speed_of_light
 
     def _records(

@@ -9,9 +9,10 @@ import numpy as np
 import shapely
 from scipy import ndimage
 from scipy.constants import speed_of_light
-from shapely import Geometry, Polygon
+from shapely import Geometry
 
-from butler_lib.em.layout import GRID_MM, Layout, PortEdge, merge
+from butler_lib.em.layout import GRID_MM, Layout, merge
+from butler_lib.em.openems_feeds import Box, Feed, ahead, axis_of, feed_length, place_feed, strip
 from butler_lib.em.openems_grid import Edge, Zone, fitted_lines, graded_lines
 from butler_lib.errors import InputError
 
@@ -19,29 +20,12 @@ CELLS_PER_FEATURE = {1: 2.5, 2: 3.5, 3: 5.0, 4: 7.0, 5: 10.0}
 MAX_CELLS = 40_000_000  # about 5 GB
 MAX_SPAN_CELLS = 10_000  # the drawing's length, in its finest cells
 SQUARE_PER_DIAMETER = 0.8472  # the square post with the inductance of a round one
-FEED_HEIGHTS = 8  # a feed's length, in substrate heights
 MARGIN_HEIGHTS = 20
 
 # How far an edge acts past its last line, in cell diagonals, and the share of a cell by which
 # thick copper is raised to give its walls the capacitance that the set-back takes away. Fitted
 # to static cross-sections of single and coupled strips.
 THIN_REACH, THICK_REACH, POST_REACH, THICK_RAISE = 0.30, 0.26, 0.05, 0.3
-
-Box = list[list[float]]  # two opposite corners, in mm
-
-
-@dataclass(frozen=True)
-class Feed:
-    """A port's line, continued outwards to a 50 Ω resistor, with probes on the way."""
-
-    axis: int
-    outward: int
-    w_mm: float
-    shift_mm: float  # from the probes to the port plane
-    resistor: Box
-    voltage: Box
-    currents: list[Box]  # loops round the strip, half a cell to each side of the voltage probe
-    current_shares: list[float]
 
 
 @dataclass(frozen=True)
@@ -57,8 +41,8 @@ def build_model(layout: Layout, f_high_ghz: float, level: int) -> Model:
     """Mesh a layout for frequencies up to `f_high_ghz`."""
     h, t = layout.substrate.h_mm, layout.substrate.t_mm
     wavelength = speed_of_light * 1e-6 / f_high_ghz / math.sqrt(layout.substrate.er)
-    feed_mm = _feed_length(layout, min(FEED_HEIGHTS * h, max(wavelength / 4, 4 * h)))
-    strips = [_strip(port, 0, feed_mm) for port in layout.port_edges]
+    feed_mm = feed_length(layout, wavelength)
+    strips = [strip(port, 0, feed_mm) for port in layout.port_edges]
     top = shapely.MultiPolygon(merge([*layout.copper, *strips]))
     slots = shapely.MultiPolygon(layout.slots)
     squares = [
@@ -87,7 +71,7 @@ def build_model(layout: Layout, f_high_ghz: float, level: int) -> Model:
     feed_ends = [complex(p.x, p.y) + feed_mm * complex(p.dx, p.dy) for p in layout.port_edges]
     lines = []
     for axis, (low, high) in enumerate(bounds.T + (-2 * cell, 2 * cell)):
-        spans = [(_along(p, 0), _along(p, feed_mm)) for p in layout.port_edges if _axis(p) == axis]
+        spans = [(ahead(p, 0), ahead(p, feed_mm)) for p in layout.port_edges if axis_of(p) == axis]
         edges = [
             *_edges(top, axis, 0.1 / h, reach, skip=feed_ends),
             *(e._replace(outward=-e.outward) for e in _edges(slots, axis, 0.1 / h, reach)),
@@ -105,40 +89,8 @@ def build_model(layout: Layout, f_high_ghz: float, level: int) -> Model:
     if layout.slots:
         ground = shapely.box(x[0], y[0], x[-1], y[-1]).difference(slots)
         metal += _boxes(ground, x, y, round(-copper, 7), 0.0)
-    feeds = [_feed(port, feed_mm, lines, z, h, upper) for port in layout.port_edges]
+    feeds = [place_feed(layout, port, feed_mm, [x, y, z], upper) for port in layout.port_edges]
     return Model([x.tolist(), y.tolist(), z.tolist()], metal, feeds)
-
-
-def _axis(port: PortEdge) -> int:
-    return abs(port.dy)
-
-
-def _along(port: PortEdge, distance: float) -> float:
-    return port.x + port.dx * distance if port.dx else port.y + port.dy * distance
-
-
-def _strip(port: PortEdge, start: float, stop: float, clearance: float = 0.0) -> Polygon:
-    ends = [(port.x + port.dx * d, port.y + port.dy * d) for d in (start, stop)]
-    return shapely.LineString(ends).buffer(port.w_mm / 2 + clearance, cap_style="flat")
-
-
-def _feed_length(layout: Layout, wanted_mm: float) -> float:
-    """The longest feed, up to `wanted_mm`, for which every port has room."""
-    h = layout.substrate.h_mm
-    for length in (wanted_mm, 0.75 * wanted_mm, 0.5 * wanted_mm):
-        rooms = [_strip(port, 1e-3, length + h, 1e-3) for port in layout.port_edges]
-        drawn = [*layout.copper, *layout.slots]
-        blocked = [
-            k + 1
-            for k, room in enumerate(rooms)
-            if shapely.intersects(room, drawn + rooms[:k]).any()
-        ]
-        if not blocked:
-            return length
-    raise InputError(
-        f"port {blocked[0]} needs {length + h:.2f} mm of free board over solid ground in front "
-        "of it for openEMS's feed line"
-    )
 
 
 def _narrowest(shapes: list[Geometry], ceiling: float) -> float:
@@ -210,38 +162,3 @@ def _boxes(shape: Geometry, x: np.ndarray, y: np.ndarray, z0: float, z1: float) 
             boxes.append([[x[started.pop((low, high))], y[low], z0], [x[column], y[high], z1]])
         started.update(dict.fromkeys(runs - set(started), column))
     return boxes
-
-
-def _feed(
-    port: PortEdge, length: float, lines: list[np.ndarray], z: np.ndarray, h: float, upper: float
-) -> Feed:
-    axis, outward = _axis(port), port.dx + port.dy
-    along, across = lines[axis], lines[1 - axis]
-    centre = port.y if port.dx else port.x
-
-    def box(at: float, sides: tuple[float, float], z0: float, z1: float) -> Box:
-        corners = zip(sides, (z0, z1), strict=True)
-        return [[side, at, z] if axis else [at, side, z] for side, z in corners]
-
-    def between(grid: np.ndarray, k: int, share: float = 0.5) -> float:
-        return float(grid[k] + share * (grid[k + 1] - grid[k]))
-
-    end = along[(along - _along(port, length)) * outward < GRID_MM][-1 if outward > 0 else 0]
-    probe = int(abs(along - _along(port, length / 4)).argmin())
-    first, last = np.flatnonzero(abs(across - centre) < port.w_mm / 2 + GRID_MM)[[0, -1]]
-    middle = across[abs(across - centre).argmin()]
-    # openEMS widens a current loop to the cell centres round it, so stay just inside those.
-    sides = between(across, first - 1, 0.6), between(across, last, 0.4)
-    below = between(z, int(np.searchsorted(z, h)) - 1, 0.6)
-    above = between(z, int(np.searchsorted(z, upper)), 0.4)
-    before, after = np.diff(along[probe - 1 : probe + 2])
-    return Feed(
-        axis,
-        outward,
-        port.w_mm,
-        shift_mm=(along[probe] - _along(port, 0)) * outward,
-        resistor=box(end, (across[first], across[last]), 0.0, h),
-        voltage=box(along[probe], (middle, middle), 0.0, h),
-        currents=[box(between(along, k), sides, below, above) for k in (probe - 1, probe)],
-        current_shares=[after / (before + after), before / (before + after)],
-    )

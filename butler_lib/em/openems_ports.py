@@ -10,7 +10,7 @@ import skrf
 from skrf.media import MLine
 
 from butler_lib.em.layout import Layout
-from butler_lib.em.openems_model import Feed
+from butler_lib.em.openems_feeds import Feed
 from butler_lib.substrate import Substrate
 
 OHMS = 50.0
@@ -45,7 +45,7 @@ def probe_to_waves(feed: Feed, substrate: Substrate, f_hz: np.ndarray) -> np.nda
         rough=0,
         diel="frequencyinvariant",
     )
-    z, turn = line.z0, line.gamma * feed.shift_mm * 1e-3
+    z, turn = line.z0_characteristic, line.gamma * feed.shift_mm * 1e-3
     shift = np.array([[np.cosh(turn), -z * np.sinh(turn)], [-np.sinh(turn) / z, np.cosh(turn)]])
     return np.array([[1, OHMS], [1, -OHMS]]) @ shift.transpose(2, 0, 1)
 

@@ -68,6 +68,15 @@ def test_a_line_is_de_embedded_to_its_ends(layout, z_ohm, eeff):
 
 
 @needs_openems
+def test_ports_side_by_side_give_the_coupled_line_and_nothing_of_their_feeds():
+    top = [box(0, y - 0.175, 4, y + 0.175) for y in (0, 0.55)]
+    layout = Layout(THICK, top, [Port(x, y) for y in (0, 0.55) for x in (0, 4)])
+    even, odd = ideal_line(THICK, 55.91, 2.8311, 4), ideal_line(THICK, 43.26, 2.3674, 4)
+    expected = np.block([[even + odd, even - odd], [even - odd, even + odd]]) / 2
+    assert abs(simulate_openems(layout, F_GHZ, level=1).s - expected).max() < 0.005
+
+
+@needs_openems
 def test_one_driven_port_of_the_underpass_is_near_the_converged_result():
     network = simulate_openems(underpass(), F_GHZ, level=1, driven=[4])
     converged = skrf.Network(str(REFERENCE / "underpass.s4p")).s[::8]
