@@ -16,6 +16,7 @@ from pygments.lexers import PythonLexer
 
 # Prose can quote a user's file name, so any other HTML in it is shown as text.
 _HARMLESS_TAG = re.compile(r"&lt;(/?(?:details|summary|sub|sup|br|b|i|em|strong|kbd) ?/?)&gt;")
+_FUNCTION = re.compile(r"(arc)?(sin|cos|tan|cot)h?|log|ln|exp|arg")
 
 
 def markdown(text: str) -> str:
@@ -45,6 +46,11 @@ def mathml(latex: str, block: bool) -> str:
         element.text = element.text and html.unescape(element.text)
         for attribute in ("href", "src", "style", "xmlns"):
             element.attrib.pop(attribute, None)
+        # TeX sets a slash tight and a function's name apart; a browser does the opposite.
+        if element.text == "/":
+            element.attrib |= {"lspace": "0", "rspace": "0"}
+        elif element.tag == "mi" and _FUNCTION.fullmatch(element.text or ""):
+            element.set("class", "function")
     return tostring(root, encoding="unicode")
 
 

@@ -38,12 +38,20 @@ _probe()
 
 
 class Run:
+    """One report of the named notebooks. A notebook that fails does not hide the others."""
+
     def __init__(self, names, out):
-        self.out, self.probes = out, {}
+        self.out, self.probes, self.failures = out, {}, {}
         self.notebooks = {name: notebooks.read(PATHS[name]) for name in names}
         for notebook in self.notebooks.values():
             notebook.node.cells.append(nbformat.v4.new_code_cell(PROBE))
-        runner.run(list(self.notebooks.values()), jobs=min(runner.cores(), 4), cell_timeout_s=900)
+        while waiting := [n for n in self.notebooks.values() if not n.seconds]:
+            try:
+                runner.run(waiting, jobs=min(runner.cores(), 4), cell_timeout_s=900)
+            except runner.NotebookError as error:
+                name = str(error).split()[0]
+                self.failures[name] = str(error)
+                del self.notebooks[name]
         for name, notebook in self.notebooks.items():
             outputs = notebook.node.cells.pop().outputs
             printed = "".join(o.text for o in outputs if o.get("name") == "stdout")
@@ -52,10 +60,17 @@ class Run:
 
 
 @pytest.fixture(scope="module")
-def run(request, tmp_path_factory):
+def shared_run(request, tmp_path_factory):
     selected = [item for item in request.session.items if item.path == request.path]
-    names = {item.callspec.params["name"] for item in selected if hasattr(item, "callspec")}
-    return Run(sorted(names or PATHS), tmp_path_factory.mktemp("report"))
+    names = {item.callspec.params["name"] for item in selected}
+    return Run(sorted(names), tmp_path_factory.mktemp("report"))
+
+
+@pytest.fixture
+def run(shared_run, name):
+    if name in shared_run.failures:
+        pytest.fail(shared_run.failures[name], pytrace=False)
+    return shared_run
 
 
 @each_notebook
