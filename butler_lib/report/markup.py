@@ -4,7 +4,7 @@ import html
 import re
 from collections.abc import Sequence
 from typing import Any
-from xml.etree.ElementTree import tostring
+from xml.etree.ElementTree import Element, tostring
 
 from latex2mathml.converter import convert_to_element
 from markdown_it import MarkdownIt
@@ -46,12 +46,21 @@ def mathml(latex: str, block: bool) -> str:
         element.text = element.text and html.unescape(element.text)
         for attribute in ("href", "src", "style", "xmlns"):
             element.attrib.pop(attribute, None)
-        # TeX sets a slash tight and a function's name apart; a browser does the opposite.
-        if element.text == "/":
-            element.attrib |= {"lspace": "0", "rspace": "0"}
-        elif element.tag == "mi" and _FUNCTION.fullmatch(element.text or ""):
-            element.set("class", "function")
+    _space_like_tex(root)
     return tostring(root, encoding="unicode")
+
+
+def _space_like_tex(root: Element) -> None:
+    """TeX sets slashes and signs tight and a function's name apart; a browser does not."""
+    for parent in root.iter():
+        before = None
+        for element in parent:
+            is_sign = element.text in ("−", "+", "±") and before in tuple("([=,≈<>≤≥")
+            if is_sign or element.text == "/":
+                element.attrib |= {"lspace": "0", "rspace": "0"}
+            elif element.tag == "mi" and _FUNCTION.fullmatch(element.text or ""):
+                element.set("class", "function")
+            before = element.text
 
 
 def _raw_html(_renderer: Any, tokens: Sequence[Token], index: int, *_: Any) -> str:
