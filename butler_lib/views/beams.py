@@ -13,6 +13,14 @@ from butler_lib.analysis.beams import ElementPattern, pattern
 from butler_lib.circuits.waves import db
 from butler_lib.views.style import port_colour
 
+HEADINGS = {
+    "direction_deg": "Direction (°)",
+    "peak_db": "Peak (dB)",
+    "beamwidth_deg": "Beamwidth (°)",
+    "sidelobe_db": "Side lobe (dB)",
+}
+"""The columns of `beam_table`, for a reader."""
+
 _ANGLES_DEG = np.linspace(-90, 90, 721)
 
 
