@@ -76,7 +76,7 @@ class Sweep:
             return self
         s = np.full((len(f_hz), self.ports, self.ports), np.nan, complex)
         for row, column in np.argwhere(self.known):
-            s[:, row, column] = resample(self.f_hz, self.s[:, row, column], f_hz)
+            s[:, row, column] = _resample(self.f_hz, self.s[:, row, column], f_hz)
         z0 = self.z0
         if isinstance(z0, np.ndarray):
             z0 = np.column_stack([np.interp(f_hz, self.f_hz, port) for port in z0.T])
@@ -95,6 +95,21 @@ class Sweep:
             no_phase=frozenset((new[i], new[j]) for i, j in self.no_phase),
             no_magnitude=frozenset((new[i], new[j]) for i, j in self.no_magnitude),
         )
+
+    def mirrored(self) -> "Sweep":
+        """With each path that was measured one way only taken to be the same the other way."""
+        absent = {(int(i), int(j)) for i, j in np.argwhere(~self.known)}
+
+        def both_ways(entries: frozenset[Entry]) -> frozenset[Entry]:
+            return entries | ({(j, i) for i, j in entries} & absent)
+
+        s = np.where(self.known, self.s, self.s.swapaxes(1, 2))
+        if self.relative_phase:  # a column's phases share a zero; a row's do not
+            borrowed = {(j, i) for i, j in np.argwhere(self.known).tolist()} & absent
+            no_phase = self.no_phase | borrowed
+        else:
+            no_phase = both_ways(self.no_phase)
+        return replace(self, s=s, no_phase=no_phase, no_magnitude=both_ways(self.no_magnitude))
 
     def to_network(self) -> skrf.Network:
         """As a network, whose `params` say which entries lack a phase or a magnitude."""
@@ -158,7 +173,7 @@ def entry_names(entries: frozenset[Entry] | list[Entry], most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def resample(f_hz: Real, trace: Complex, new_hz: Real) -> Complex:
+def _resample(f_hz: Real, trace: Complex, new_hz: Real) -> Complex:
     """Interpolate one trace on rising frequencies; NaN outside its range.
 
     The trace's mean delay is taken out first. Straight real and imaginary parts would cut across

@@ -1,0 +1,210 @@
+"""`butler measure`: explain a built board from its VNA files."""
+
+import argparse
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from butler_lib.errors import InputError
+
+if TYPE_CHECKING:
+    from butler_lib.measurement.calibration import Calibration, Feed
+    from butler_lib.measurement.loads import Load
+    from butler_lib.measurement.study import Study
+
+LIMIT_MISSED = 3
+
+_Value = TypeVar("_Value")
+_STITCHED = "Stitched by butler measure"
+
+
+def register(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "measure",
+        help="explain a built board from its VNA files",
+        description="Read, calibrate and stitch VNA files, give the figures of merit and the "
+        "beams, and say why the board is off. Writes index.html, figures.csv and, if every "
+        "path was measured, stitched.sNp.",
+    )
+    parser.set_defaults(run=run)
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help="Touchstone files, exports, tables, or folders")
+    add("--out", required=True, type=Path, metavar="DIR", help="folder for the results")
+
+    add = parser.add_argument_group("what the board should be").add_argument
+    add("--f0", type=float, metavar="GHZ", help="centre frequency (default: middle of the sweep)")
+    add("--band", nargs=2, type=float, metavar=("LO_GHZ", "HI_GHZ"), help="default: f0 ± 2 %%")
+    add(
+        "--phase-step", type=float, metavar="DEG", help="step from input 1 (default: from the data)"
+    )
+    add(
+        "--reference",
+        "--design",
+        metavar="PATH",
+        help="a `butler design` folder, which also gives the defaults, or a simulated file",
+    )
+    add("--substrate", nargs="+", type=float, metavar="X", help="ER H_MM [TAND [T_MM]]")
+    add("--device", choices=("matrix", "hybrid", "crossover", "network"), help="default: detected")
+    add(
+        "--limit",
+        action="append",
+        default=[],
+        metavar="FIGURE=VALUE",
+        help=f"such as dp_bw_deg=5; may be repeated; a miss exits with status {LIMIT_MISSED}",
+    )
+    add("--spacing", type=float, default=0.5, metavar="WAVELENGTHS", help="of the array (0.5)")
+
+    add = parser.add_argument_group("how it was measured").add_argument
+    add("--port-map", "--map", metavar="FILE", help="rows of a file name and its ports")
+    add("--port-order", nargs="+", type=int, metavar="PORT", help="the label on port 1, 2, ...")
+    add(
+        "--load",
+        action="append",
+        default=[],
+        metavar="[PORT=]OHMS|FILE",
+        help="what ended the idle ports, such as 52, 5=48+3j or load.s1p; may be repeated",
+    )
+    add(
+        "--extend",
+        action="append",
+        default=[],
+        metavar="[PORT=]LENGTH",
+        help="feed line to take off, such as 85ps or 5=12mm; may be repeated",
+    )
+    add("--z0", type=float, metavar="OHMS", help="reference impedance of the result")
+
+    add = parser.add_argument_group("calibration of raw sweeps").add_argument
+    add("--trl", nargs="+", metavar="FILE", help="THRU REFLECT LINE [LINE ...]")
+    add("--line-mm", nargs="+", type=float, metavar="MM", help="each line's length beyond the thru")
+    add("--reflect", choices=("short", "open"), help="the TRL reflect (default: short)")
+    add("--eeff", type=float, help="first guess of the lines' effective permittivity (3)")
+    add("--switch-terms", nargs=2, metavar=("FORWARD", "REVERSE"), help="one-port files, for TRL")
+    add("--solt", nargs=4, metavar=("SHORT", "OPEN", "LOAD", "THRU"), help="for a one-path VNA")
+
+
+def run(args: argparse.Namespace) -> int:
+    from butler_lib.circuits.checks import number
+    from butler_lib.measurement.naming import read_port_map
+    from butler_lib.measurement.reference import read_reference
+    from butler_lib.measurement.study import measure
+    from butler_lib.substrate import Substrate
+    from butler_lib.views.measurement_page import findings
+
+    if args.out.exists() and not args.out.is_dir():
+        raise InputError(f"{args.out}: --out must be a folder")
+    if args.reference and Path(args.reference).resolve() == args.out.resolve():
+        raise InputError("--out is the design's folder, whose index.html would be lost")
+    if args.substrate and not 2 <= len(args.substrate) <= 4:
+        raise InputError("--substrate takes ER H_MM, then optionally TAND and T_MM")
+    number("--spacing", args.spacing, 0.01, 100)
+    settings = [args.port_map, args.reference, *(_port_and(text)[1] for text in args.load)]
+    study = measure(
+        args.files,
+        f0_ghz=args.f0,
+        band_ghz=args.band,
+        phase_step_deg=args.phase_step,
+        reference=read_reference(args.reference) if args.reference else None,
+        substrate=Substrate(*args.substrate) if args.substrate else None,
+        limits=dict(map(_limit, args.limit)),
+        device=args.device,
+        port_map=read_port_map(args.port_map) if args.port_map else None,
+        port_order=args.port_order,
+        calibration=_calibration(args),
+        loads=_by_port(args.load, _load),
+        feeds=_by_port(args.extend, _feed),
+        z0_ohm=args.z0,
+        exclude=[path for path in settings if path],
+    )
+    _write(study, args)
+    for file, ports in study.stitched.mapping[["file", "board ports"]].itertuples(index=False):
+        print(f"{''.join(c if c.isprintable() else '?' for c in file)}: ports {ports}")
+    for text, _ in findings(study):
+        print(text)
+    print(f"Report: {args.out / 'index.html'}")
+    return LIMIT_MISSED if args.limit and (study.verdicts["verdict"] != "pass").any() else 0
+
+
+def _write(study: "Study", args: argparse.Namespace) -> None:
+    from butler_lib.measurement.writing import write_touchstone
+    from butler_lib.report.tables import write_csv
+    from butler_lib.views.measurement_page import study_page
+
+    stitched = f"stitched.s{study.board.ports}p"
+    files = [stitched, "figures.csv"] if study.board.complete else ["figures.csv"]
+    given = {Path(file).resolve() for file in args.files}
+    if clash := next((name for name in files if (args.out / name).resolve() in given), None):
+        raise InputError(f"{args.out / clash} is an input and would be overwritten; change --out")
+    page = study_page(study, files, args.spacing)
+    # An earlier run's result must not pass for this one's.
+    for old in args.out.glob("stitched.s*p"):
+        with old.open("rb") as file:
+            ours = _STITCHED.encode() in file.read(200)
+        if ours and old.name not in files and old.resolve() not in given:
+            old.unlink()
+    if study.board.complete:
+        simulated = " from simulated data" if study.origin.startswith("simulated") else ""
+        write_touchstone(args.out / stitched, study.board, _STITCHED + simulated)
+    write_csv(args.out / "figures.csv", study.figures)
+    page.write(args.out / "index.html")
+
+
+def _calibration(args: argparse.Namespace) -> "Calibration | None":
+    from butler_lib.measurement.calibration import one_path_solt, trl
+
+    if not args.trl:
+        if args.line_mm or args.switch_terms or args.reflect or args.eeff is not None:
+            raise InputError("--line-mm, --reflect, --eeff and --switch-terms need --trl")
+        return one_path_solt(*args.solt) if args.solt else None
+    if args.solt:
+        raise InputError("choose --trl or --solt, not both")
+    if len(args.trl) < 3:
+        raise InputError("--trl takes a thru, a reflect and at least one line")
+    return trl(
+        args.trl[0],
+        args.trl[1],
+        args.trl[2:],
+        lengths_mm=args.line_mm,
+        reflect_is_open=args.reflect == "open",
+        switch_terms=args.switch_terms,
+        eeff=3.0 if args.eeff is None else args.eeff,
+    )
+
+
+def _port_and(text: str) -> tuple[int, str]:
+    found = re.fullmatch(r"([1-9]\d{0,2})=(.+)", text)
+    return (int(found[1]), found[2]) if found else (0, text)
+
+
+def _by_port(texts: list[str], parse: Callable[[str], _Value]) -> dict[int, _Value]:
+    return {port: parse(value) for port, value in map(_port_and, texts)}
+
+
+def _load(text: str) -> "Load":
+    from butler_lib.measurement.reading import read_sweep
+
+    try:
+        return complex(text.replace(" ", ""))
+    except ValueError:
+        return read_sweep(text)
+
+
+def _feed(text: str) -> "Feed":
+    from butler_lib.measurement.calibration import Feed
+
+    found = re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)) ?(ps|ns|mm)", text.lower())
+    if not found:
+        raise InputError(
+            f"--extend takes a delay or a length, such as 85ps or 5=12mm, not {text!r}"
+        )
+    if found[2] == "mm":
+        return Feed(length_mm=float(found[1]))
+    return Feed(delay_ps=float(found[1]) * (1000 if found[2] == "ns" else 1))
+
+
+def _limit(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip().lower(), float(value)
+    except ValueError:
+        raise InputError(f"--limit takes FIGURE=VALUE, such as dp_bw_deg=5, not {text!r}") from None

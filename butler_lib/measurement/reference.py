@@ -1,0 +1,55 @@
+"""What a board is meant to be: a spec, and the design's own response where there is one."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+from butler_lib.circuits import checks
+from butler_lib.circuits.waves import Z0_OHM
+from butler_lib.errors import InputError
+from butler_lib.files import PathLike, read_text
+from butler_lib.measurement.conditioning import referred, tidy
+from butler_lib.measurement.reading import read_sweep
+from butler_lib.measurement.sweep import Sweep
+from butler_lib.substrate import Substrate
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """A simulated response, with as much of its spec as is known."""
+
+    response: Sweep
+    f0_ghz: float | None = None
+    band_ghz: tuple[float, float] | None = None
+    phase_step_deg: float | None = None
+    substrate: Substrate | None = None
+
+
+def read_reference(path: PathLike) -> Reference:
+    """The folder that `butler design` wrote, or any simulated S-parameter file."""
+    source = Path(path)
+    if not source.is_dir():
+        return Reference(_response(source))
+    summary = source / "summary.json"
+    try:
+        stored = json.loads(read_text(summary, limit_bytes=50_000_000))
+        version, spec = stored.get("version", 1), stored["spec"]
+        if version != 1:
+            raise InputError(f"version {version!r} needs a newer release of the workbook")
+        f0_ghz = checks.number("f0_ghz", spec["f0_ghz"], 1e-6)
+        band_ghz = checks.band(spec["band_ghz"], f0_ghz)
+        step_deg = checks.number("phase_step_deg", spec["phase_step_deg"])
+        substrate = Substrate(**spec["substrate"])
+    except KeyError as error:
+        raise InputError(f"{summary}: {error} is missing") from None
+    except (ValueError, TypeError, AttributeError, RecursionError) as error:
+        cause = str(error).removeprefix(f"{summary}: ")
+        raise InputError(f"{summary}: not a usable design summary: {cause}") from None
+    return Reference(_response(source / "matrix.s8p"), f0_ghz, band_ghz, step_deg, substrate)
+
+
+def _response(path: Path) -> Sweep:
+    sweep = tidy(read_sweep(path))
+    if not sweep.complete:
+        raise InputError(f"{sweep.name}: a reference needs every S-parameter, with its phase")
+    return referred(sweep, Z0_OHM)

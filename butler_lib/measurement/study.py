@@ -1,0 +1,228 @@
+"""From files to findings: everything that `butler measure` reports, as one call."""
+
+import re
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from butler_lib.analysis.merit import transmission
+from butler_lib.circuits import checks
+from butler_lib.circuits.topologies import ORDERS, target_steps_deg
+from butler_lib.errors import InputError, InputWarning
+from butler_lib.files import PathLike
+from butler_lib.measurement.calibration import Calibration, Feed, extend_ports
+from butler_lib.measurement.diagnosis import Diagnosis, diagnose, topologies
+from butler_lib.measurement.figures import (
+    DEFAULT_LIMITS,
+    checked_limits,
+    entry_figures,
+    matrix_figures,
+    verdicts,
+)
+from butler_lib.measurement.loads import Load
+from butler_lib.measurement.naming import Ports
+from butler_lib.measurement.part import identify
+from butler_lib.measurement.port_order import likely_step_deg
+from butler_lib.measurement.reference import Reference
+from butler_lib.measurement.sources import gather
+from butler_lib.measurement.stitching import Stitched, stitch
+from butler_lib.measurement.sweep import Complex, Sweep
+from butler_lib.substrate import Substrate
+
+DEVICES = ("matrix", "hybrid", "crossover", "network")
+
+_USUAL_SUBSTRATE = Substrate(er=3.55, h_mm=0.508, tand=0.0027, t_mm=0.035)
+_USUAL_BAND = 0.02  # of f0, each way
+_SIMULATED = re.compile(r"\b(simulated|hfss|cst|ansys|sonnet|openems|microwave office)\b", re.I)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """What was found. For a part alone, `matrix` is the predicted one, described by `prediction`."""
+
+    stitched: Stitched
+    device: str
+    f0_ghz: float
+    band_ghz: tuple[float, float]
+    figures: pd.DataFrame
+    verdicts: pd.DataFrame
+    notes: list[str] = field(default_factory=list)
+    corrections: tuple[str, ...] = ()
+    reference: Reference | None = None
+    matrix: Sweep | None = None
+    steps_deg: tuple[float, ...] = ()
+    prediction: str = ""
+    diagnosis: Diagnosis | None = None
+
+    @property
+    def board(self) -> Sweep:
+        return self.stitched.board
+
+    @property
+    def origin(self) -> str:
+        """How to label the data. A file can say that it is simulated, but not that it is not."""
+        return "simulated data" if _SIMULATED.search(self.board.comments) else "your data"
+
+    def outputs(self) -> Complex | None:
+        """The matrix's waves (outputs, inputs) at f0, for its beams; NaN without both parts."""
+        if self.matrix is None:
+            return None
+        centre = self.matrix.mirrored().at(np.array([self.f0_ghz * 1e9]))
+        return transmission(centre.phasors()[0] + 0 * centre.magnitudes()[0])
+
+
+def measure(
+    paths: PathLike | Sequence[PathLike],
+    *,
+    f0_ghz: float | None = None,
+    band_ghz: Sequence[float] | None = None,
+    phase_step_deg: float | None = None,
+    reference: Reference | None = None,
+    substrate: Substrate | None = None,
+    limits: Mapping[str, float] | None = None,
+    device: str | None = None,
+    port_map: Mapping[str, Ports] | None = None,
+    port_order: Ports | None = None,
+    calibration: Calibration | None = None,
+    loads: Mapping[int, Load] | None = None,
+    feeds: Mapping[int, Feed] | None = None,
+    z0_ohm: float | None = None,
+    exclude: Collection[PathLike] = (),
+) -> Study:
+    """Read, calibrate, stitch, judge and diagnose files or folders.
+
+    What is not given comes from `reference`, or else from the data. Each doubt is an
+    `InputWarning`, and is kept in the result's `notes`.
+    """
+    if device not in (None, *DEVICES):
+        raise InputError(f"the device is one of {', '.join(DEVICES)}, not {device!r}")
+    limits = checked_limits(limits) if limits else DEFAULT_LIMITS
+    if z0_ohm is not None:
+        checks.number("the reference impedance", z0_ohm, 1, 1000)
+    if reference:
+        f0_ghz = reference.f0_ghz if f0_ghz is None and band_ghz is None else f0_ghz
+        band_ghz = (
+            reference.band_ghz if band_ghz is None and f0_ghz == reference.f0_ghz else band_ghz
+        )
+        phase_step_deg = reference.phase_step_deg if phase_step_deg is None else phase_step_deg
+        substrate = substrate or reference.substrate
+
+    listed = list(paths) if isinstance(paths, Sequence) and not isinstance(paths, str) else [paths]
+    placed, notes = gather(
+        listed, port_map, (*exclude, *(calibration.files if calibration else ()))
+    )
+    placed = [replace(item, sweep=_dated(item.sweep, f0_ghz)) for item in placed]
+    if calibration:
+        notes += calibration.notes
+        placed = calibration.apply(placed)
+    stitched = stitch(placed, loads, z0_ohm)
+    board = extend_ports(stitched.board, feeds, substrate) if feeds else stitched.board
+    stitched = replace(stitched, board=board)
+    if port_order:
+        stitched = stitched.reordered(tuple(port_order))
+    notes += stitched.board.notes
+    f0_ghz, band = _frequencies(stitched.board, f0_ghz, band_ghz, notes)
+    corrections = (
+        *([f"calibrated by {calibration.title}"] if calibration else []),
+        *(["corrected for the idle ports' loads"] if loads else []),
+        *(["feed lines taken off"] if feeds else []),
+        *(["ports renumbered"] if port_order else []),
+    )
+    empty = pd.DataFrame()
+    study = Study(stitched, "network", f0_ghz, band, empty, empty, notes, corrections, reference)
+    study = _judged(study, device, phase_step_deg, substrate)
+    if limits is not DEFAULT_LIMITS and (
+        idle := [key for key in limits if key not in study.figures]
+    ):
+        raise InputError(f"a {study.device} has no figure {idle[0]} to limit")
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=2)
+    return replace(study, verdicts=verdicts(study.figures, limits, study.device == "matrix"))
+
+
+def _dated(sweep: Sweep, f0_ghz: float | None) -> Sweep:
+    """A typed table that states no frequency is at f0."""
+    if sweep.f_hz.any():
+        return sweep
+    if f0_ghz is None:
+        raise InputError(f"{sweep.name} states no frequency; give one with --f0")
+    notes = tuple(note for note in sweep.notes if "0 Hz" not in note)
+    return replace(sweep, f_hz=np.array([checks.number("f0", f0_ghz, 1e-9) * 1e9]), notes=notes)
+
+
+def _frequencies(
+    board: Sweep, f0_ghz: float | None, band_ghz: Sequence[float] | None, notes: list[str]
+) -> tuple[float, tuple[float, float]]:
+    low, high = float(board.f_hz[0] / 1e9), float(board.f_hz[-1] / 1e9)
+    if f0_ghz is None:
+        f0_ghz = float(np.mean((low, high) if band_ghz is None else band_ghz))
+        if band_ghz is None and low < high:
+            notes.append(f"no --f0 is given, so the middle of the sweep, {f0_ghz:g} GHz, is used")
+    checks.number("f0", f0_ghz, 1e-9)
+    if band_ghz is not None:
+        band_ghz = checks.band(band_ghz, f0_ghz)
+    if low == high and band_ghz and band_ghz[0] < band_ghz[1]:
+        notes.append("the data are at one frequency, so the figures in the band are those at f0")
+        band_ghz = None
+    for edge in (f0_ghz, *(band_ghz or ())):
+        if not low * (1 - 1e-9) <= edge <= high * (1 + 1e-9):
+            raise InputError(f"{edge:g} GHz is outside the data, {low:g} to {high:g} GHz")
+    usual = (max(f0_ghz * (1 - _USUAL_BAND), low), min(f0_ghz * (1 + _USUAL_BAND), high))
+    edges = band_ghz or usual
+    return f0_ghz, (min(edges[0], f0_ghz), max(edges[1], f0_ghz))
+
+
+def _judged(
+    study: Study, device: str | None, step_deg: float | None, substrate: Substrate | None
+) -> Study:
+    board, at = study.board, (study.f0_ghz, study.band_ghz)
+    design = study.reference.response if study.reference else None
+    if device in ("hybrid", "crossover") and board.ports != 4:
+        raise InputError(f"a {device} has 4 ports, but the files give {board.ports}")
+    if device == "matrix" and board.ports / 2 not in ORDERS:
+        raise InputError(f"a matrix has 4, 8, 16, ... ports, but the files give {board.ports}")
+    if design and not design.f_hz[0] <= study.f0_ghz * 1e9 <= design.f_hz[-1]:
+        raise InputError(f"{design.name}: the reference does not reach {study.f0_ghz:g} GHz")
+    alone = board.ports == 4 and device not in ("matrix", "network")
+    part = identify(board, study.f0_ghz, device or "") if alone else None
+    if design and design.ports != board.ports and not part:
+        raise InputError(
+            f"the reference has {design.ports} ports, but the files give {board.ports}"
+        )
+    if part:
+        study = replace(study, device=part.kind, figures=part.figures(*at))
+        step_deg = -45.0 if step_deg is None else step_deg
+        steps = target_steps_deg(step_deg)
+        try:
+            matrix, text = part.predict(topologies(4, step_deg), study.f0_ghz)
+        except InputError as error:
+            study.notes.append(str(error))
+            return study
+        return replace(study, matrix=matrix, prediction=text, steps_deg=steps)
+    if device == "matrix" or (not device and board.ports / 2 in ORDERS[1:]):
+        return _as_matrix(study, step_deg, substrate, design)
+    return replace(study, figures=entry_figures(board, *at))
+
+
+def _as_matrix(
+    study: Study, step_deg: float | None, substrate: Substrate | None, design: Sweep | None
+) -> Study:
+    board, n = study.board, study.board.ports // 2
+    if step_deg is None:
+        step_deg = likely_step_deg((design or board).mirrored().at(np.array([study.f0_ghz * 1e9])))
+        if step_deg != -180 / n:
+            study.notes.append(
+                f"no --phase-step is given; the data suggest {step_deg:g}°, which is used"
+            )
+    steps = target_steps_deg(step_deg, n)
+    figures = matrix_figures(board, steps, study.f0_ghz, study.band_ghz)
+    study = replace(study, device="matrix", figures=figures, matrix=board, steps_deg=steps)
+    try:
+        found = diagnose(board, study.f0_ghz, step_deg, substrate or _USUAL_SUBSTRATE, design)
+    except InputError as error:
+        study.notes.append(f"no diagnosis: {error}")
+        return study
+    return replace(study, diagnosis=found)

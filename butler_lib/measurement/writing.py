@@ -1,0 +1,14 @@
+"""Writing a complete sweep as Touchstone."""
+
+from dataclasses import replace
+
+from butler_lib.files import PathLike, write_text
+from butler_lib.measurement.sweep import Sweep
+
+
+def write_touchstone(path: PathLike, sweep: Sweep, comment: str) -> None:
+    """Version 1, atomically. The comment is ours: a user's text could pose as an option line."""
+    network = replace(sweep, comments=f" {comment}").to_network()
+    network.frequency.unit = "Hz"
+    text = network.write_touchstone("network", return_string=True, skrf_comment=False, form="ri")
+    write_text(path, text)

@@ -1,0 +1,183 @@
+"""A study in words: the lines for a terminal, and the HTML page."""
+
+import numpy as np
+import pandas as pd
+
+from butler_lib.analysis.beams import beam_table, steering_deg
+from butler_lib.measurement.figures import HEADINGS, matrix_figures
+from butler_lib.measurement.study import Study
+from butler_lib.report.page import Page
+from butler_lib.views.measurement import (
+    beams_figure,
+    network_figure,
+    overlay_figure,
+    stitching_figure,
+)
+
+_MOST_PAIRS = 30
+_POOR_FIT = 0.03  # rms wave: about 0.5 dB or 3.5 degrees on every path
+
+
+def findings(study: Study) -> list[tuple[str, str]]:
+    """The main results as sentences, each with its tone."""
+    files, (low, high) = len(study.stitched.mapping), study.band_ghz
+    band = f", band {low:g} to {high:g} GHz" if low < high else ""
+    corrections = "".join(f", {text}" for text in study.corrections)
+    lines = [
+        (
+            f"{study.device.capitalize()} with {study.board.ports} ports from {files} "
+            f"file{'s' * (files > 1)} ({study.origin}{corrections}): f0 {study.f0_ghz:g} GHz{band}.",
+            "",
+        )
+    ]
+    if pairs := study.stitched.unknown_pairs():
+        listed = ", ".join(f"{a}-{b}" for a, b in pairs[:_MOST_PAIRS])
+        more = f" and {len(pairs) - _MOST_PAIRS} more" if len(pairs) > _MOST_PAIRS else ""
+        lines.append((f"Not measured, and left unknown: port pairs {listed}{more}.", "warning"))
+    if study.device == "hybrid":
+        known = study.figures.dropna(subset=["through_f0_db", "coupled_f0_db"]).head(1)
+        for port, row in known.iterrows():
+            phase = row["difference_f0_deg"]
+            text = f"through {row['through_f0_db']:.2f} dB, coupled {row['coupled_f0_db']:.2f} dB"
+            lines.append(
+                (
+                    f"From port {port}: {text}"
+                    + (f", {phase:.1f}° apart." if np.isfinite(phase) else "."),
+                    "",
+                )
+            )
+    for verdict, tone in (("fail", "bad"), ("unknown", "warning"), ("pass", "good")):
+        rows = study.verdicts[study.verdicts["verdict"] == verdict]
+        texts = [
+            HEADINGS[key]
+            + ("" if verdict == "unknown" else f" {row['worst known']:.2f}, limit {row['limit']:g}")
+            for key, row in rows.iterrows()
+        ]
+        if texts:
+            lines.append((f"{verdict.capitalize()}: {'; '.join(texts)}.", tone))
+    if found := study.diagnosis:
+        lines += [
+            (f"Cause {rank}: {cause}.", "warning") for rank, cause in enumerate(found.causes, 1)
+        ]
+        if not found.causes:
+            lines.append(("No single fault stands out from the noise and the model's error.", ""))
+        if found.misfit_after > _POOR_FIT:
+            advice = "" if study.reference else " Give its simulation with --reference."
+            lines.append(
+                (
+                    f"The model leaves much unexplained, so take any cause as a hint.{advice}",
+                    "warning",
+                )
+            )
+    return lines
+
+
+def beams_table(study: Study, spacing_wl: float = 0.5) -> pd.DataFrame:
+    table = beam_table(study.outputs(), spacing_wl)
+    table.insert(0, "ideal", steering_deg(study.steps_deg, spacing_wl))
+    table.columns = ["Ideal (°)", "Direction (°)", "Peak (dB)", "Beamwidth (°)", "Side lobe (dB)"]
+    return table
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """With headings for people, and the word `unknown` where a figure is missing."""
+    table = table.rename(columns=HEADINGS, index=HEADINGS)
+    return table.astype(object).where(table.notna(), "unknown")
+
+
+def study_page(study: Study, files: list[str], spacing_wl: float = 0.5) -> Page:
+    page = Page(f"Measurement of a {study.device}")
+    for text, tone in findings(study):
+        page.text(text, tone)
+    page.links(files)
+    if study.notes:
+        page.heading("Warnings")
+        page.items(study.notes)
+    swept = len(study.board.f_hz) > 1
+
+    page.heading("Figures of merit")
+    page.table(
+        readable(study.figures), f"From {study.origin}. A path measured one way counts for both."
+    )
+    if len(study.verdicts):
+        page.table(readable(study.verdicts), "The worst input against each limit.")
+    if swept and study.device == "matrix":
+        against = "the simulated reference" if study.reference else "a circuit model with no fault"
+        dashed = f" Dashed: {against}." if study.reference or study.diagnosis else ""
+        page.figure(overlay_figure(study), f"Solid: {study.origin}.{dashed}")
+    elif swept:
+        page.figure(network_figure(study), f"Solid: {study.origin}. Dashed, if any: the reference.")
+    if study.diagnosis:
+        _diagnosis(page, study)
+    if study.prediction and study.matrix:
+        page.heading("The matrix that it would make")
+        page.text(f"Simulated. {study.prediction}")
+        figures = matrix_figures(study.matrix, study.steps_deg, study.f0_ghz, study.band_ghz)
+        page.table(readable(figures), "Predicted figures of merit.")
+        if swept:
+            page.figure(overlay_figure(study), "The predicted matrix (simulated).")
+    if study.matrix:
+        _beams(page, study, spacing_wl)
+    _files(page, study)
+    return page
+
+
+def _diagnosis(page: Page, study: Study) -> None:
+    found = study.diagnosis
+    assert found is not None
+    page.heading("Diagnosis")
+    model, substrate = found.model, found.model.substrate
+    base = "the reference, changed as a circuit model" if study.reference else "a circuit model"
+    page.text(
+        f"The data are compared with {base} of the {model.matrix.title} on εr {substrate.er:g}, "
+        f"{substrate.h_mm:g} mm. The rms misfit of the waves falls from {found.misfit_before:.4f} "
+        f"to {found.misfit_after:.4f}; 0.01 is about 0.2 dB or 1° on a path of a 4×4. "
+        "Each ± is one standard deviation, and each size is a change from the reference."
+    )
+    if found.order:
+        page.text(
+            "The figures and beams on this page use the ports as labelled. The fit below uses the "
+            f"proposed order, {' '.join(map(str, found.order.order))}.",
+            "warning",
+        )
+    if found.causes:
+        page.table(found.table(), "The fewest causes that explain the data.", 0)
+    page.table(
+        found.systematic, "The substrate's errors, fitted together. Etch changes every width.", 1
+    )
+    page.table(found.candidates, "The parts that would best explain what those errors leave.", 0)
+    if len(study.board.f_hz) > 1:
+        caption = f"Solid: {study.origin}. Dashed: the model with the fitted errors (simulated)."
+        page.figure(overlay_figure(study, fitted=True), caption)
+
+
+def _beams(page: Page, study: Study, spacing_wl: float) -> None:
+    page.heading("Beams")
+    table = beams_table(study, spacing_wl)
+    if table["Peak (dB)"].isna().all():
+        page.text("A beam needs the magnitude and phase at every output, and no input has them.")
+        return
+    source = "the predicted matrix" if study.prediction else study.origin
+    caption = f"Computed from {source}, for isotropic elements {spacing_wl:g} wavelengths apart."
+    page.figure(beams_figure(study, spacing_wl), caption)
+    page.table(table, caption, 1)
+
+
+def _files(page: Page, study: Study) -> None:
+    page.heading("Files")
+    if not study.board.complete:
+        page.text("No Touchstone file is written, since it could not say what is unknown.")
+    page.figure(
+        stitching_figure(study.stitched, study.f0_ghz),
+        "A question mark is unknown. A shaded range spans the readings of one reflection.",
+    )
+    if study.stitched.reflections:
+        spread = study.stitched.spread(study.f0_ghz)
+        spread.columns = [
+            "Readings",
+            "Lowest at f0 (dB)",
+            "Highest at f0 (dB)",
+            "Largest deviation",
+        ]
+        page.table(spread, "Repeated reflections. The deviation is a wave, from their mean.", 3)
+    page.table(study.stitched.mapping, "The board's port on each port of the VNA, in order.", 3)
