@@ -9,6 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import EllipseCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
 
 from butler_lib.em.siw.posts import Post
 from butler_lib.em.siw.solver import Field
@@ -30,9 +31,9 @@ def field_axes(*axes: Axes) -> None:
 
 def plot_field(ax: Axes, field: Field, port: int = 1) -> None:
     """|E| for a wave into `port`. Plated posts are black; switched ones orange, hollow if off."""
-    x, y = field.xy_mm.T
+    mesh = Triangulation(field.xy_mm[:, 0], field.xy_mm[:, 1], field.triangles)
     level = np.abs(field.e[:, port - 1])
-    ax.tripcolor(x, y, field.triangles, level, shading="gouraud", rasterized=True, **_SHADES)
+    ax.tripcolor(mesh, level, shading="gouraud", rasterized=True, **_SHADES)
     centres, kinds = field.drawing.with_leads()
     size = field.drawing.guide.d_mm
     posts = EllipseCollection(

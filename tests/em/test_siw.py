@@ -85,7 +85,7 @@ def test_so_do_other_guides(er, w_mm, d_mm, p_mm):
 def test_a_loaded_post_is_marcuvitzs_reactance_in_series_with_its_load(kind, load_ohm):
     thin = replace(LOSSLESS, d_mm=0.06, p_mm=0.15)  # the formula is for a thin post
     drawing = with_post(straight(thin, 9), (4.5, 0), kind)
-    s21 = Model(drawing, Switch(on_ohm=30, off_pf=0.02)).field(28).s[1, 0]
+    s21 = Model(drawing, Switch(on_ohm=30, off_pf=0.02), density=1.5).field(28).s[1, 0]
     a, beta = thin.refined().equivalent_width_mm, thin.refined().gamma(28).imag
     n, over_cutoff = np.arange(3, 2001, 2), 2 * a * 28 * np.sqrt(3.55) / C_MM_GHZ
     series = (

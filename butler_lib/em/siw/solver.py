@@ -136,8 +136,9 @@ class Model:
     def _factorise(self, f_ghz: float) -> SuperLU:
         terms = zip(self._coefficients(f_ghz), self._terms, strict=True)
         system = sparse.csc_matrix(sum(weight * term for weight, term in terms))
-        # The matrix is symmetric, and an ordering that uses this has a third of the fill.
-        return splu(system, "MMD_AT_PLUS_A", 0.001, options={"SymmetricMode": True})
+        # A symmetric ordering keeps the fill low. With it, SuperLU's default of merging small
+        # supernodes (`relax`) makes some meshes a hundred times slower.
+        return splu(system, "MMD_AT_PLUS_A", 0.001, relax=1, options={"SymmetricMode": True})
 
     def _enrich(self, basis: Complex, f_ghz: float) -> Complex:
         factors, source = self._factorise(f_ghz), self._ports.astype(complex)
