@@ -87,7 +87,7 @@ def _lesson_files(notebook: Notebook, notebooks: Sequence[Notebook]) -> _Files:
 def _paper_files(notebooks: Sequence[Notebook]) -> _Files:
     """The papers' own tables, as files and as one page."""
     title = "The papers' tables"
-    parts = [f"<h1>{title}</h1><p>The numbers as printed. Nothing here is computed.</p>"]
+    parts = [f"<h1>{title}</h1><p>The printed numbers; nothing here is computed.</p>"]
     tables = [entry for entry in catalogue.entries() if entry.table]
     for paper, citation in PAPERS.items():
         parts.append(f"<h2>{escape(citation)}</h2>")

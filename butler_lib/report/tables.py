@@ -69,6 +69,7 @@ def html_table(table: pd.DataFrame, caption: str = "", decimals: int | None = 2)
     head, *body = _cells(table, decimals)
     sides = ["right" if numeric else "left" for numeric in _numeric_columns(head, body)]
     rows = [[html.escape(cell) for cell in row] for row in (head, *body)]
+    rows[0] = [name.replace("_", "_<wbr/>") for name in rows[0]]  # so a wide table can wrap
     return table_markup(rows, sides, html.escape(caption))
 
 
