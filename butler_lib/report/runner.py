@@ -142,7 +142,8 @@ class _Session:
     def _manager_class(self) -> type[AsyncKernelManager]:
         """A manager that ignores installed kernels, whose `python3` may be another Python."""
         session = self
-        launch = ["-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
+        # A kernel's own log is noise here: it reports even an orderly shutdown as an error.
+        launch = ["-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=CRITICAL"]
         spec = KernelSpec(argv=[sys.executable, *launch], language="python", env=self.environment)
 
         class Manager(AsyncKernelManager):
