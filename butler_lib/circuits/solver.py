@@ -1,9 +1,9 @@
 """Join parts into one network, keeping every reflection, for many cases at once.
 
 Two sub-networks A and B that share k links become one. The waves that bounce between them sum to
-(I - A_kk B_kk)^-1, a k x k inverse. The pair that leaves the fewest ports is always joined first,
-so the large matrices appear only in the last few steps. Inside this module the cases lie along
-the last axis: each small matrix product is then a few long vector operations.
+(I - A_kk B_kk)^-1, a k x k inverse. The pair that closes the most links and leaves the fewest
+ports is joined first, so large matrices appear only in the last few steps. Inside this module the
+cases lie along the last axis: each small matrix product is then a few long vector operations.
 """
 
 import heapq
@@ -131,7 +131,9 @@ def _plan(
 
     def enter(block: int) -> None:
         for other in {held for w in wires[block] for held in ends.get(w, ())} & live:
-            heapq.heappush(queue, (len({*wires[block]} ^ {*wires[other]}), other, block))
+            shared = len({*wires[block]} & {*wires[other]})
+            left = len(wires[block]) + len(wires[other]) - 2 * shared
+            heapq.heappush(queue, (left - 2 * shared, other, block))
         for w in wires[block]:
             ends.setdefault(w, []).append(block)
         live.add(block)
@@ -146,8 +148,8 @@ def _plan(
         live -= {first, second}
         shared = sorted({*wires[first]} & {*wires[second]})
         kept = [[w for w in wires[block] if w not in shared] for block in (first, second)]
-        order_a = np.array([wires[first].index(w) for w in kept[0] + shared])
-        order_b = np.array([wires[second].index(w) for w in kept[1] + shared])
+        order_a = np.array([wires[first].index(w) for w in kept[0] + shared], dtype=int)
+        order_b = np.array([wires[second].index(w) for w in kept[1] + shared], dtype=int)
         joins.append(_Join(first, second, order_a, order_b, len(shared)))
         wires.append(kept[0] + kept[1])
         enter(len(wires) - 1)
