@@ -82,12 +82,18 @@ def beam_table(
     highest level outside the main lobe's two minima, so it includes a grating lobe or the
     shoulder of one. A beam that is above half power at the horizon has no beamwidth (NaN).
     """
-    levels = db(pattern(t, _ANGLES_DEG, spacing_wl, element))
+    levels = _levels_db(t, spacing_wl, element)
     return pd.DataFrame(
         [_measure(level) for level in levels.T],
         columns=["direction_deg", "peak_db", "beamwidth_deg", "sidelobe_db"],
         index=pd.RangeIndex(1, levels.shape[1] + 1, name="input"),
     )
+
+
+def _levels_db(t: ArrayLike, spacing_wl: float, element: ElementPattern | None) -> np.ndarray:
+    if np.ndim(t) > 2:
+        raise InputError(f"beams are measured at one frequency, but t has shape {np.shape(t)}")
+    return db(pattern(t, _ANGLES_DEG, spacing_wl, element))
 
 
 def _highest_lobes(level: np.ndarray) -> np.ndarray:
@@ -125,7 +131,7 @@ def crossings(
     `depth_db` is the level below the highest peak of all the beams. A grating lobe as high as
     its beam counts as a beam, as does each end of an endfire one. Unknown beams are left out.
     """
-    levels = db(pattern(t, _ANGLES_DEG, spacing_wl, element))
+    levels = _levels_db(t, spacing_wl, element)
     formed = np.flatnonzero(np.ptp(levels, axis=0) > _FLAT_DB)
     tops = sorted((top, k) for k in formed for top in _highest_lobes(levels[:, k]))
     rows = []
@@ -153,7 +159,7 @@ def coverage_deg(
     t: ArrayLike, within_db: float, spacing_wl: float = 0.5, element: ElementPattern | None = None
 ) -> float:
     """The total angle over which some beam is within `within_db` of the highest peak."""
-    best = db(pattern(t, _ANGLES_DEG, spacing_wl, element)).max(axis=1)
+    best = _levels_db(t, spacing_wl, element).max(axis=1)
     covered = np.where(np.isnan(best), np.nan, best >= best.max() - within_db)
     return float(np.trapezoid(covered, _ANGLES_DEG))
 

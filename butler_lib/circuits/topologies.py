@@ -99,6 +99,8 @@ def four_by_four(
     betas_deg: Sequence[float] = (90, 90),
 ) -> Matrix:
     """A 4x4 with these four shifters, and these input and output couplers."""
+    if np.shape(shifters_deg) != (4,) or np.shape(betas_deg) != (2,):
+        raise InputError("a 4×4 matrix has four shifters, and two pairs of couplers")
     phases = dict(zip(("PS1", "PS2", "PS3", "PS4"), shifters_deg, strict=True))
     phases |= {f"H{k + 1}": abs(betas_deg[k // 2]) for k in range(4)}
     elements = (e._replace(phase_deg=float(phases.get(e.name, 0))) for e in conventional().elements)
