@@ -87,12 +87,13 @@ class BoardModel:
         return s * passing[..., :, None] * passing[..., None, :]
 
     def over(self, design: Sweep) -> "BoardModel":
-        """This model, made to equal `design` when there is no fault, but for the ports' planes."""
+        """This model, equal to `design` when there is no fault, but for port planes and loss."""
         f = design.f_hz / 1e9
         n, own = self.matrix.n, self.response(f)
         inputs = np.angle(np.sum(design.s[:, n:, :n] * own[:, n:, :n].conj(), axis=1))
         turn = np.exp(-1j * np.pad(inputs, ((0, 0), (0, n))))
-        s = design.s * turn[:, :, None] * turn[:, None, :]
+        level = np.linalg.norm(design.s[:, n:, :n]) / np.linalg.norm(own[:, n:, :n])
+        s = design.s * turn[:, :, None] * turn[:, None, :] / level
         # Transmissions leave open how that delay is split between the two sides; reflections tell.
         alike = s * own.conj()
         match = alike[:, :n, :n].sum(axis=(1, 2)) + alike[:, n:, n:].sum(axis=(1, 2)).conj()

@@ -23,6 +23,7 @@ _IN, _OUT = (
     r"(?:input|in|i)[ _-]?(?:port|p)?(\d\d?)",
     r"(?:output|out|o|ant)[ _-]?(?:port|p)?(\d\d?)",
 )
+_NOT_A_WORD = r"(?<!swee|setu|grou|stri)(?<!ste|chi|tem|loo)(?<!ex|tm)"  # sweep12, step12, ...
 _WORD = r"(?:ports?|p)[ _-]?"
 
 
@@ -47,7 +48,7 @@ def ports_in_name(name: str, count: int) -> tuple[Ports, bool] | None:
     if count == 2:
         patterns += [
             (rf"(?<![a-z])s{digit}{digit}|(?<![a-z])s{number}[_,-]{number}", -1),
-            (rf"p{digit}{digit}", 1),
+            (rf"{_NOT_A_WORD}p{digit}{digit}", 1),
         ]
     if count > 1:
         # Bare digits might be a serial number, so they count only with separators or alone.

@@ -107,6 +107,8 @@ def identify(board: Sweep, f0_ghz: float, kind: str = "") -> Part | None:
         kind = "crossover" if waves[strong] > _CROSSOVER_RATIO * waves[second] else "hybrid"
     if kind == "hybrid":
         order = (source, *sorted((strong, second)), weak)
-    else:
-        order = (source, min(second, weak), strong, max(second, weak))
+    elif (source, strong) == (0, 2):
+        order = (0, 1, 2, 3)
+    else:  # the data cannot say which way a leak goes, so take the worse one as going forward
+        order = (source, second, strong, weak)
     return Part(kind, board, tuple(port + 1 for port in order))

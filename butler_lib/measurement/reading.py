@@ -29,7 +29,7 @@ _NOT_TEXT = {
     (b"{\\rtf",): "a rich-text document; save it as plain text",
 }
 _TOUCHSTONE_HEADER = re.compile(
-    r'[\s"]*(?:\[version\]|#(?=.*\b(?:[kmgt]?hz|ri|ma|db)\b)'
+    r'[\s"]*(?:\[version\]|#(?=.*\b(?:s|ri|ma|db)\b)'
     r'(?:[\s,;"]+|[kmgt]?hz\b|[syzghr]\b|ri\b|ma\b|db\b|[\d.])++(?:!|$))',
     re.IGNORECASE,
 )

@@ -42,7 +42,7 @@ def findings(study: Study) -> list[tuple[str, str]]:
             lines.append(
                 (
                     f"From port {port}: {text}"
-                    + (f", {phase:.1f}° apart." if np.isfinite(phase) else "."),
+                    + (f", {phase:.2f}° apart." if np.isfinite(phase) else "."),
                     "",
                 )
             )

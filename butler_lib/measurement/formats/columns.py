@@ -15,16 +15,32 @@ _ENTRY = re.compile(
     re.IGNORECASE,
 )
 _FREQUENCY = re.compile(
-    r"(?:\w+\.)?(?:f|freq\w*|fr[eé]quen\w*|frecuencia|stimulus)\d*(?:[\s_.,/(\[]+(?:in )?[kmgt]?hz[)\]]?)?"
-    r"(?:\s*\[\])?|[kmgt]?hz",
+    r"(?:\w+\.)?(?:f|freq\w*|fréquence|frecuencia|stimulus)\d*"
+    r"(?:[\s_.,/(\[]*(?:in )?[kmgt]?hz[)\]]?)?(?:\s*\[\])?|[kmgt]?hz",
     re.IGNORECASE,
 )
 _NOT_S = {"vswr", "swr", "delay", "groupdelay", "ohm", "ohms", "impedance", "dbm", "diff", "sqr"}
 # The first match wins: "magnitude in dB" is in dB, and "ang_deg(...) [rad]" is in radians.
 _PARTS = (
     ("rad", {"rad", "radian", "radians", "phaserad"}),
-    ("deg", {"deg", "degree", "degrees", "°", "phase", "ang", "angle", "cang", "arg", "pha", "ph"}),
-    ("loss", {"loss", "il", "rl", "attenuation"}),
+    (
+        "deg",
+        {
+            "deg",
+            "degree",
+            "degrees",
+            "°",
+            "phase",
+            "phases",
+            "ang",
+            "angle",
+            "cang",
+            "arg",
+            "pha",
+            "ph",
+        },
+    ),
+    ("loss", {"loss", "losses", "il", "rl", "attenuation"}),
     ("db", {"db", "logmag", "logm", "log", "mlog", "decibel", "decibels"}),
     ("re", {"re", "real"}),
     ("im", {"im", "imag", "imaginary"}),
@@ -44,7 +60,7 @@ class Column:
 
 def words_of(label: str) -> set[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", label)
-    return set(re.findall(r"[a-z]+|°", spaced.lower()))
+    return set(re.findall(r"[a-z]+|(?<![^\x00-\x7f])°(?![cf])", spaced.lower()))
 
 
 def part_of(label: str) -> str:
@@ -58,7 +74,7 @@ def is_frequency(label: str) -> bool:
 
 
 def hertz_of(label: str) -> float | None:
-    found = FREQUENCY_UNIT.search(label)
+    found = FREQUENCY_UNIT.search(re.sub(r"(?i)^f(?:req(?:uency)?)?(?=[kmg]?hz)", "", label))
     return HERTZ[found[1].lower()] if found else None
 
 
@@ -84,7 +100,7 @@ def read_columns(labels: list[str], above: str, file_name: str) -> tuple[list[Co
     """
     listed = re.search(r"(?im)^\W*parameter\b(.*)", above)
     traces = entries_in(listed[1]) if listed else []
-    unit = re.search(r"(?im)^\W*data unit\b(.*)", above)
+    units = re.findall(r"(?im)^\W*data unit\b(.*)", above)
     frequency = next(k for k, label in enumerate(labels) if is_frequency(label))
     columns: list[Column] = []
     skipped = []
@@ -98,7 +114,7 @@ def read_columns(labels: list[str], above: str, file_name: str) -> tuple[list[Co
         label = re.sub(r"\s-\s+\$?\w+=.*", "", label)
         entries = entries_in(label, names)
         rest = _ENTRY.sub(lambda found: re.split("(?i)s", found[0])[0] + " ", label)
-        part = part_of(rest) or (part_of(unit[1]) if unit else "")
+        part = part_of(rest) or (part_of(units[-1]) if units else "")
         numbered = re.fullmatch(r"[a-z]+(\d+)(?:\.\w+)?", label, re.IGNORECASE)
         receiver = re.match(r'"?([A-D]|R[1-4]), ?(\d)\b', label)
         trace: Entry | str

@@ -28,6 +28,7 @@ from butler_lib.measurement.formats.text import (
     quoted,
     split_cells,
     split_labels,
+    without_thousands,
 )
 from butler_lib.measurement.formats.traces import Piece, assemble
 from butler_lib.measurement.sweep import Sweep
@@ -76,14 +77,17 @@ def read_export(name: str, text: str) -> Sweep:
         try:
             if blocks and _plain_row(blocks[-1], line, number):
                 continue
-            if head := head_of(line):
+            head = head_of(line)
+            units_only = head and any(label.lower() in HERTZ for label in head[0])
+            if head and not (units_only and blocks and not blocks[-1].lines):
                 blocks.append(_Block(number, *head, "\n".join(above)))
                 above.clear()
             elif not (blocks and _row(blocks[-1], line, number, name, notes)):
                 above.append(line[:1000])
+        except InputError:
+            raise
         except ValueError as error:
-            at = number if blocks[-1].used else blocks[-1].line
-            raise problem(name, at, str(error)) from None
+            raise problem(name, number, str(error)) from None
     pieces = [piece for block in blocks if block.lines for piece in _pieces(name, block)]
     if not pieces:
         raise InputError(f"{name}: there are column heads, but no rows of numbers under them")
@@ -96,7 +100,7 @@ def _plain_row(block: _Block, line: str, number: int) -> bool:
     """The quick way, for the rows of plain numbers that make up nearly every file."""
     if not block.lines or block.imaginary or block.units:
         return False
-    if block.delimiter in "\t;":
+    if block.delimiter in "\t;" and "." not in line:
         line = line.replace(",", ".")
     cells = line.split(None if block.delimiter == " " else block.delimiter)
     if len(cells) != len(block.labels):
@@ -111,31 +115,26 @@ def _plain_row(block: _Block, line: str, number: int) -> bool:
 
 def _row(block: _Block, line: str, number: int, name: str, notes: list[str]) -> bool:
     """Take a line as a row of the block. False if it is text, such as END or a comment."""
-    if line.lstrip(' \t"')[:1] in ("!", "#", "%"):
+    if re.match(
+        r'[\s"]*(?:[!%]|#(?![A-Z/0]+[!?]|N/A|##))', line
+    ):  # but not a spreadsheet's #DIV/0!
         if not block.lines:
             block.above += "\n" + line[:1000]
         return False
-    cells = _cells(block, line)
+    cells = without_thousands(_cells(block, line))
     first = next(k for k, label in enumerate(block.labels) if is_frequency(label))
     stimulus = cells[first] if first < len(cells) else ""
     if not quantity(stimulus):
         if not block.lines and hertz_of(stimulus) and len(cells) <= len(block.labels):
             for k, unit in enumerate(cells):  # a row of units under the labels
                 block.labels[k] += f" ({unit.strip(' ()[]')})"
-        elif block.lines and any(quantity(cells[k]) for k in block.used if k < len(cells)):
+        elif _has_values(cells[:first] + cells[first + 1 :]):
             if not re.match(r"(?i)\s*(total|sum|mean|average|min|max)", stimulus):
                 raise ValueError(f"the frequency {quoted(stimulus)} is not a number")
             notes.append(f"{name}, line {number}: the {quoted(stimulus)} row is left out")
         return False
     if not block.used:
-        block.columns, skipped = read_columns(block.labels, block.above, name)
-        if not block.columns:
-            heads = ", ".join(quoted(label) for label in block.labels[:4] if label)
-            raise ValueError(
-                f"no column is one S-parameter with its format, like 'S21 (dB)': {heads}"
-            )
-        notes += [f"{name}: {quoted(label)} is derived data, and is left out" for label in skipped]
-        block.used = sorted({k for c in block.columns for k in (c.index, c.frequency)})
+        notes += _read_head(block, name)
     if any(cell.strip() for cell in cells[len(block.labels) :]) or len(cells) <= block.used[-1]:
         raise ValueError(f"{len(cells)} cells under {len(block.labels)} column heads")
     row = [_value(block, index, cells[index]) for index in block.used]
@@ -145,6 +144,25 @@ def _row(block: _Block, line: str, number: int, name: str, notes: list[str]) -> 
     block.values.extend([value.real for value in row])
     block.lines.append(number)
     return True
+
+
+def _read_head(block: _Block, name: str) -> list[str]:
+    try:
+        block.columns, skipped = read_columns(block.labels, block.above, name)
+    except ValueError as error:
+        raise problem(name, block.line, str(error)) from None
+    if not block.columns:
+        heads = ", ".join(quoted(label) for label in block.labels[:4] if label)
+        cause = f"no column is one S-parameter with its format, like 'S21 (dB)': {heads}"
+        raise problem(name, block.line, cause)
+    block.used = sorted({k for c in block.columns for k in (c.index, c.frequency)})
+    return [f"{name}: {quoted(label)} is derived data, and is left out" for label in skipped]
+
+
+def _has_values(cells: list[str]) -> bool:
+    """Whether most of what is in these cells is numbers, unlike the words of a footer."""
+    filled = [cell for cell in cells if cell.strip()]
+    return 2 * sum(bool(parsed and not parsed[1]) for parsed in map(quantity, filled)) > len(filled)
 
 
 def _cells(block: _Block, line: str) -> list[str]:
@@ -176,9 +194,8 @@ def _value(block: _Block, index: int, cell: str) -> float | complex:
             (10 ** (size[0] / 20) if in_db else size[0]) * np.exp(1j * np.radians(angle[0]))
         )
     try:
-        return complex(
-            re.sub(r"[ij]([\d.e+-]+)$", r"\1j", cell.replace(" ", "").lower()).replace("i", "j")
-        )
+        text = re.sub(r"[ij]([\d.e+-]+)$", r"\1j", cell.replace(" ", "").lower())
+        return complex(text.replace("i", "j"))
     except ValueError:
         raise ValueError(
             f"{quoted(cell)} under {quoted(block.labels[index])} is not a number"
@@ -187,18 +204,20 @@ def _value(block: _Block, index: int, cell: str) -> float | complex:
 
 def _pieces(name: str, block: _Block) -> list[Piece]:
     table = dict(zip(block.used, np.reshape(block.values, (len(block.lines), -1)).T, strict=True))
-    stated = re.search(r"(?im)^\W*freq\w* unit\b(.*)", block.above)
+    stated = re.findall(r"(?im)^\W*freq\w* unit\b(.*)", block.above)
     lines = np.asarray(block.lines)
     grids = {}
     for index in {column.frequency for column in block.columns}:
         label = block.labels[index]
-        hertz = hertz_of(block.units.get(index) or label) or (stated and hertz_of(stated[1]))
+        hertz = hertz_of(block.units.get(index) or label) or (stated and hertz_of(stated[-1]))
         if not hertz and not (table[index] >= _LOWEST_UNSTATED_HZ).any():
             raise problem(name, block.line, f"{quoted(label)} has no unit; head it 'Freq (GHz)'")
         grids[index] = table[index] * (hertz or 1)
     pieces = []
     for column in block.columns:
         f_hz, values = grids[column.frequency], table[column.index]
+        if np.isnan(values).all():
+            continue
         if column.index in block.imaginary:
             pieces.append(Piece(column.trace, "re", f_hz, values, lines))
             pieces.append(

@@ -12,7 +12,8 @@ from butler_lib.measurement.sweep import Entry, Sweep, entry_name, unknown_matri
 MAX_CHARACTERS = 5_000_000
 
 _STATED_FREQUENCY = re.compile(
-    r"(?<![\d.,-])(\d+(?:[.,]\d+)?)[\s,;]*([kmg]hz)|f\w*[ _(\[]+([kmg]hz)[\s)\],;:=]+(\d+(?:[.,]\d+)?)",
+    r"(?<![\d.-])(?<!\d,)(\d+(?:[.,]\d+)?)[\s,;]*([kmg]hz)"  # at 2.45 GHz
+    r"|\bf[a-z0]{0,9}[ _(\[]+([kmg]hz)[\s)\],;:=]+(\d+(?:[.,]\d+)?)",  # Frequency (GHz), 2.45
     re.IGNORECASE,
 )
 _FIELDS = {"loss": "size", "db": "size", "mag": "size", "deg": "angle", "rad": "angle"}

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator
 
 from butler_lib.errors import InputError
@@ -12,11 +13,9 @@ FREQUENCY_UNIT = re.compile(r"(?<![a-z])([kmgt]?hz)(?![a-z])", re.IGNORECASE)
 # Word processors and spreadsheets replace signs and spaces with look-alikes.
 _LOOKALIKES = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")
-    | dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
     | dict.fromkeys("\ufeff\u200b\u200e\u200f")
     | dict.fromkeys("\u201c\u201d", '"')
     | {"\u00ba": "°"}
-    | {chr(0x2080 + digit): str(digit) for digit in range(10)}
 )
 _NUMBER = re.compile(r"([-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:[ed][-+]?\d+)?)\s*([a-z°]*)", re.IGNORECASE)
 _GROUPED = re.compile(
@@ -32,7 +31,9 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
         end = text.find("\n", start + _CHUNK)
         end = len(text) if end < 0 else end
         chunk = text[start:end].replace("\x1a", "")  # the end-of-file mark of DOS-era firmware
-        for line in (chunk if chunk.isascii() else chunk.translate(_LOOKALIKES)).split("\n"):
+        if not chunk.isascii():
+            chunk = unicodedata.normalize("NFKC", chunk.translate(_LOOKALIKES))
+        for line in chunk.split("\n"):
             number += 1
             if line and not line.isspace():
                 yield number, line
@@ -53,9 +54,11 @@ def quantity(cell: str) -> tuple[float, str] | None:
     """The number in a cell and the lower-case unit after it, or None if there is no number.
 
     A lone comma is a decimal comma. Thousands marks count only where they cannot be one:
-    repeated, beside a decimal mark, or written as a space or an apostrophe.
+    repeated, beside a decimal mark, or written as a space or an apostrophe. Accountants' formats
+    write a negative number as (44.5) or 44.5-.
     """
-    found = _NUMBER.fullmatch(cell.strip().lstrip("'="))
+    text = re.sub(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", cell.strip().lstrip("'="))
+    found = _NUMBER.fullmatch(text)
     if not found:
         return None
     digits = found[1].strip().lower().replace("d", "e")
@@ -68,6 +71,15 @@ def quantity(cell: str) -> tuple[float, str] | None:
         return float(digits.replace(",", ".")), found[2].lower()
     except ValueError:
         return None
+
+
+def without_thousands(cells: list[str]) -> list[str]:
+    """In a row that has decimal points, 2,450 is a whole number."""
+    if not any(re.search(r"\d\.\d", cell) for cell in cells):
+        return cells
+    return [
+        c.replace(",", "") if re.fullmatch(r"\s*[1-9]\d{0,2},\d{3}\s*", c) else c for c in cells
+    ]
 
 
 def is_blank(cell: str) -> bool:

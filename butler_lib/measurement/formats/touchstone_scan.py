@@ -40,7 +40,7 @@ def scan(name: str, text: str) -> Scan:
     for number, raw in numbered_lines(text):
         line, mark, comment = raw.partition("!")
         line = line.strip(' \t",;')
-        if not line:
+        if not line or line.startswith("```"):  # the fence of text pasted from a chat
             if mark and found.lines:
                 found.impedances.read(comment)
             elif mark and len(found.comments) < _MAX_COMMENTS:

@@ -34,8 +34,8 @@ class Piece:
 
 def assemble(name: str, pieces: list[Piece]) -> Sweep:
     grids = {id(piece.f_hz): piece for piece in pieces}.values()
-    for piece in grids:
-        bad = (piece.f_hz < 0) | (piece.f_hz > 1e15)
+    for piece in pieces:
+        bad = ~((piece.f_hz >= 0) & (piece.f_hz < 1e15)) & ~np.isnan(piece.values)
         if bad.any():
             raise problem(name, piece.lines[np.argmax(bad)], "not a frequency in the column's unit")
     f_hz = np.unique(np.concatenate([piece.f_hz for piece in grids]))

@@ -68,6 +68,11 @@ def rows_of(text: str) -> list[Row]:
             line = re.sub(r"(?i)(?<=\d) (db|deg|[kmg]?hz)\b", r"\1", line)
             numeric = any(map(quantity, line.split()[1:]))
             cells = line.split() if numeric else split_labels(line, " ")
+            if not any(
+                _key_of(cell) == "out" or _key_of(cell) == "path" or _port(cell) or entries_in(cell)
+                for cell in cells
+            ):
+                cells = [line.strip()]  # a title
         else:
             cells = [cell.strip() for cell in split_cells(line, delimiter)]
         if any(cells):
@@ -93,7 +98,10 @@ def _key_of(label: str) -> str:
 
 
 def _part(label: str) -> str:
-    return "step" if words_of(label) & _STEP else part_of(label)
+    words = words_of(label)
+    if words & {"loss", "db"} and words & {"phase", "phases", "deg"}:
+        return ""  # a title over both
+    return "step" if words & _STEP else part_of(label)
 
 
 def _port(label: str) -> Port | None:
@@ -150,19 +158,23 @@ def _listed(labels: list[str], keys: list[str], rows: list[Row], title: str) -> 
 def _grid(rows: list[Row], file_name: str) -> Iterator[Cell]:
     """Each table is a title, rows of heads, then rows that start with a port."""
     heads: list[list[str]] = []
-    title, in_body, old_heads = "", False, False
+    titles: list[str] = []
+    in_body = old_heads = False
+    # The ports may label the rows at their right end.
+    if any(_PORT.match(c[-1]) and quantity(c[0]) and not _port(c[0]) for _, c in rows):
+        rows = [(line, [cells[-1], *cells[:-1]]) for line, cells in rows]
     for line, cells in rows:
         filled = [cell for cell in cells if cell]
         counting = filled == [str(k + 1) for k in range(len(filled))]
         port = _port(filled[0])
         if port and not counting and any(map(quantity, filled[1:])):
             in_body = old_heads = True
-            yield from _grid_row(line, cells, port, heads, (title, file_name))
+            yield from _grid_row(line, cells, port, heads, (*titles, file_name))
         elif len(filled) == 1:
-            title, in_body = ("" if in_body else f"{title} ") + filled[0], False
+            titles, in_body = [filled[0], *([] if in_body else titles[:5])], False
         elif _heads_ports(cells) or not any(map(quantity, cells)):
-            heads = [*([] if old_heads else heads), cells]
-            title, in_body, old_heads = "" if in_body else title, False, False
+            heads = [*([] if old_heads else heads[-3:]), cells]
+            titles, in_body, old_heads = [] if in_body else titles, False, False
 
 
 def _grid_row(
