@@ -70,6 +70,7 @@ def minimise(
     max_iterations: int = 30,
     tolerance: float = 1e-4,
     goal: float = -np.inf,
+    least_gain: float = 0.0,
     progress: Callable[[Iteration], None] | None = None,
 ) -> Result:
     """Minimise `objective(response(x))`, or its largest entry if it gives an array.
@@ -79,7 +80,8 @@ def minimise(
     is (lower, upper), by default 0.3 scale either side of x0; `response` is never called outside
     them. `jacobian(x)`, of shape (*response, variables), replaces the finite differences. Either
     is worked out only at a new accepted design, and only if another step follows. An iteration
-    is one trial design; one whose objective is NaN is rejected. The search stops early at `goal`.
+    is one trial design; one whose objective is NaN is rejected. The search stops early at `goal`,
+    or when the model promises to lower the objective by no more than `least_gain`.
     """
     x, size, lower, upper = _checked_start(x0, scale, bounds)
     if not (radius > 0 and difference > 0 and tolerance >= 0):
@@ -124,7 +126,7 @@ def minimise(
         box = np.maximum((lower - best.x) / reach, -1), np.minimum((upper - best.x) / reach, 1)
         move, predicted = _best_move(objective, best.response, slopes * reach, *box)
         length = radius * float(np.abs(move).max())
-        if not predicted < best.value or length < tolerance:
+        if not predicted < best.value - least_gain or length < tolerance:
             reason = "converged"
             break
         x = np.clip(best.x + move * reach, lower, upper)

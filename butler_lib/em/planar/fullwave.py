@@ -93,7 +93,7 @@ def _nodes(k0: Real, span_mm: float) -> Real:
 
 @lru_cache(maxsize=256)
 def _tables(er: float, h_mm: float, k0: float, reach_mm: float) -> Real:
-    """The real parts of both remainders over k0^2, at distances whose square roots are evenly spaced."""
+    """Both real remainders over k0^2, at distances whose square roots are evenly spaced."""
     rho = [0.0]
     while rho[-1] < 1.5 * reach_mm:
         rho.append(rho[-1] + min(0.2 * rho[-1] + h_mm / 10, 0.5 / (k0 * np.sqrt(er))))

@@ -1,5 +1,6 @@
 """Solve a layout: the solver's public edge, with its limits and its cache."""
 
+import time
 import warnings
 from dataclasses import dataclass
 
@@ -36,13 +37,16 @@ class Solution:
     `network` is de-embedded to the port planes and referred to 50 ohms. `coarser` is the same on
     the mesh one level down, where that was asked for. `cells[i, axis]` is (low, high) in mm, and
     `density[port, axis, i]` is the current density in A/mm on the top copper at `density_ghz`,
-    with 1 W going into that port and the others matched.
+    with 1 W going into that port and the others matched. `seconds` is the time that the solve
+    took, which was in an earlier call if it is `cached`.
     """
 
     network: skrf.Network
     coarser: skrf.Network | None
     level: int
     unknowns: int
+    seconds: float
+    cached: bool
     cells: Real
     density: Complex
     density_ghz: float
@@ -86,6 +90,8 @@ def simulate(
         network(coarse, level - 1) if coarse else None,
         level,
         int(fine["unknowns"]),
+        float(fine["seconds"] + (coarse["seconds"] if coarse else 0)),
+        "fresh" not in fine,
         fine["cells"],
         fine["density"],
         float(f[len(f) // 2]),
@@ -130,10 +136,12 @@ def _cached(layout: Layout, f_ghz: Real, level: int, use_cache: bool) -> cache.A
     name = cache.key(["planar", SOLVER_VERSION, layout.to_dict(), f_ghz.tolist(), level])
     if use_cache and (stored := cache.load(name)):
         return stored
+    start = time.perf_counter()
     arrays = _solve(layout, f_ghz, level)
+    arrays["seconds"] = np.array(time.perf_counter() - start)
     if use_cache:
         cache.store(name, arrays)
-    return arrays
+    return arrays | {"fresh": np.array(True)}
 
 
 def _solve(layout: Layout, f_ghz: Real, level: int) -> cache.Arrays:
