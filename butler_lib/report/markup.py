@@ -46,18 +46,22 @@ def mathml(latex: str, block: bool) -> str:
         element.text = element.text and html.unescape(element.text)
         for attribute in ("href", "src", "style", "xmlns"):
             element.attrib.pop(attribute, None)
-    _space_like_tex(root)
+    _set_like_tex(root)
     return tostring(root, encoding="unicode")
 
 
-def _space_like_tex(root: Element) -> None:
-    """TeX sets slashes and signs tight and a function's name apart; a browser does not."""
+def _set_like_tex(root: Element) -> None:
+    """Set slashes, signs and bars tight, functions apart and Greek capitals upright."""
     for parent in root.iter():
         before = None
         for element in parent:
             is_sign = element.text in ("−", "+", "±") and before in tuple("([=,≈<>≤≥")
             if is_sign or element.text == "/":
                 element.attrib |= {"lspace": "0", "rspace": "0"}
+            elif element.text == "|" and "fence" not in element.attrib:
+                element.attrib |= {"lspace": "0", "rspace": "0", "stretchy": "false"}
+            elif element.text in tuple("ΓΔΘΛΠΣΦΨΩ"):
+                element.set("mathvariant", "normal")
             elif element.tag == "mi" and _FUNCTION.fullmatch(element.text or ""):
                 element.set("class", "function")
             before = element.text

@@ -178,10 +178,10 @@ def html_rows(
 
 
 def _short(value: float | None) -> str:
-    """A number as a reader wants it: four digits, and nothing for none."""
+    """A number as a reader wants it: five digits, and nothing for none."""
     if value is None or math.isnan(value):
         return ""
-    return f"{value:.0f}" if abs(value) >= 1e4 else f"{round(value, 9):z.4g}"
+    return f"{value:.0f}" if abs(value) >= 1e4 else f"{round(value, 9):z.5g}"
 
 
 def _number(value: float | None) -> float | None:

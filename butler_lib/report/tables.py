@@ -139,9 +139,8 @@ def _text(value: object, decimals: int | None) -> str:
     if decimals is None:
         return f"{number:z.10g}"
     # A loss tangent of 0.0037 must not read 0.00; rounding noise may.
-    return (
-        f"{number:.2g}" if 1e-9 < abs(number) < 0.5 * 10**-decimals else f"{number:z.{decimals}f}"
-    )
+    is_small = 0.01 <= abs(number) * 10**decimals < 0.5 and decimals > 0
+    return f"{number:.2g}" if is_small else f"{number:z.{decimals}f}"
 
 
 def _numeric_columns(head: list[str], body: list[list[str]]) -> list[bool]:

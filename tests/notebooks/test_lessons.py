@@ -135,6 +135,35 @@ def test_its_page_works_offline(run, name):
         Links().feed((run.out / f"{page}.html").read_text(encoding="utf-8"))
 
 
+@pytest.mark.parametrize(
+    ("name", "paper", "item", "printed", "computed"),
+    [
+        ("01_butler_basics", "acri2022", "Equation 2", 45, -135),
+        ("03_sensitivity", "acri2022", "Figure 5", 30, 10),
+        ("04_coupler_synthesis", "bekasiewicz2021", "Equation 7", 35.35, 50),
+        ("04_coupler_synthesis", "bekasiewicz2021", "Equation 9", 79.27, 84.6),
+        ("05_flexible_beams", "bekasiewicz2021", "Table 3", -30, -20),
+        ("08_array_factor", "acri2022", "Figure 17", 30, 31.2),
+        ("08_array_factor", "tajik2019", "Figure 15", -11.5, -8.1),
+        ("08_array_factor", "tajik2019", "Section III-D", 3, 3.87),
+        ("11_gcpw_28ghz", "vanmessem2022", "Section IV", 29.5, 27.8),
+    ],
+)
+def test_a_papers_slip_shows_as_differs_with_a_reason(run, name, paper, item, printed, computed):
+    card = pd.read_csv(run.out / "scorecard.csv")
+    rows = card[(card.paper == paper) & (card["item"] == item) & (card.printed == printed)]
+    rows = rows[(rows.computed - computed).abs() < 0.05]
+    assert set(rows.status) == {"differs"}
+    assert rows.note.notna().all()
+
+
+@pytest.mark.parametrize("name", ["02_crossover_isolation"])
+def test_a_saved_table_holds_the_closed_forms_values(run, name):
+    table = pd.read_csv(run.out / "tables/02_errors.csv", index_col=0).filter(like="input")
+    assert list(table.loc[15]) == pytest.approx([3.274, 3.697, 18.57, 17.00], rel=1e-3)
+    assert list(table.loc[30]) == pytest.approx([0.586, 0.596, 2.68, 2.62], rel=2e-3)
+
+
 @pytest.mark.parametrize("name", ["03_sensitivity"])
 def test_two_runs_give_the_same_tables_and_figures(run, name, tmp_path):
     assert main(["report", name, "--out", str(tmp_path)]) == 0
