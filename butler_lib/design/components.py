@@ -1,0 +1,202 @@
+"""Steps 3 to 11: size each cell on the field solver until it does what its ideal part does."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from butler_lib.circuits.couplers import Ring, estimated_ring
+from butler_lib.circuits.matrix import Matrix
+from butler_lib.circuits.parts import shifter
+from butler_lib.circuits.waves import Z0_OHM, delay
+from butler_lib.design.bench import BOARD_LEVEL, Bench
+from butler_lib.design.cells import Coupler, Crossover, Style
+from butler_lib.design.floorplan import Plan, resized
+from butler_lib.design.objectives import coupler_objective, matrix_objective
+from butler_lib.design.sizing import arm_targets, delay_deg, fit_arm, shifter_starts_deg
+from butler_lib.design.trust_region import minimise
+
+DIFFERENCE = 0.02  # a large step, as a fraction of each dimension's scale
+
+
+def tune_crossover(bench: Bench, style: Style) -> Crossover:
+    """Step 3: match both lines, then make their delays equal."""
+    w, reach = style.w_mm, Crossover.core(style)[2]
+    start = Crossover(1.5 * w, 1.5 * w, style.pitch_mm, style.pitch_mm)
+
+    def sized(x: np.ndarray) -> Crossover:
+        return replace(start, wing=round(float(x[0]), 3), riser=round(float(x[1]), 3))
+
+    def reflections(x: np.ndarray) -> np.ndarray:
+        return bench.solve("crossover", sized(x).layout(style))[bench.centre, [0, 3], [0, 3]]
+
+    least = max(w / 2, style.rules.min_width_mm)
+    matched = minimise(
+        reflections,
+        lambda r: float((abs(r) ** 2).sum()),
+        [start.wing, start.riser],
+        bounds=([least, least], [2 * (reach - style.gap_mm), 3 * w]),
+        radius=0.5,
+        difference=0.05,
+        tolerance=0.01,
+        max_iterations=6,
+    )
+    return equalise(bench, style, sized(matched.x))[0]
+
+
+def equalise(bench: Bench, style: Style, crossover: Crossover) -> tuple[Crossover, float]:
+    """Deepen the hairpins of the faster line until both delays agree, and give that delay."""
+    path_mm = crossover.width(style) + 2 * (Crossover.core(style)[3])
+    guess = style.deg_per_mm() * (path_mm + 2 * crossover.hairpins * crossover.over)
+    rate = 2 * crossover.hairpins * 0.93 * style.deg_per_mm()
+    faster = ""
+    for _ in range(6):
+        s = bench.solve("crossover", crossover.layout(style), BOARD_LEVEL)
+        over, under = bench.delay_deg(s, 3, 1, guess), bench.delay_deg(s, 2, 4, guess)
+        if abs(over - under) < 0.05:
+            break
+        faster = faster or ("under" if over > under else "over")
+        deeper = (over - under) / rate * (1 if faster == "under" else -1)
+        depth = round(getattr(crossover, faster) + deeper, 3)
+        crossover = replace(crossover, **{faster: depth})  # type: ignore[arg-type]
+    return crossover, (over + under) / 2
+
+
+def corrected_ring(bench: Bench, beta_deg: float) -> Ring:
+    """Steps 4 and 5: the paper's estimate, corrected by eq. 11 on ideal lines."""
+    scale, start = bench.f_ghz / bench.spec.f0_ghz, np.array(estimated_ring(beta_deg))
+    best = minimise(
+        lambda x: Ring(*x).s(scale),
+        lambda s: coupler_objective(s, bench.centre, beta_deg),
+        start,
+        bounds=(0.5 * start, 1.3 * start),
+        least_gain=1e-3,
+    )
+    return Ring(*best.x.tolist())
+
+
+def size_arms(bench: Bench, style: Style, coupler: Coupler, ring: Ring) -> Coupler:
+    """Step 7, first half: bisect each arm, solved alone, to its ideal line's delay."""
+
+    def error_deg(arm: str, trial: Coupler) -> float:
+        line = style.line(trial.arm_path(arm, style), getattr(trial, f"w_{arm}"))
+        z_ohm = ring.z1_ohm if arm == "side" else ring.z2_ohm
+        s = bench.solve("arm", line, 0)[bench.centre]
+        return _own_delay_deg(s, z_ohm) - arm_targets(ring)[arm]
+
+    for arm in coupler.arms:
+        spread = 3 / style.deg_per_mm() / _legs(coupler)[arm]
+        coupler = fit_arm(coupler, arm, partial(error_deg, arm), spread)
+    return coupler
+
+
+def _own_delay_deg(s: np.ndarray, z_ohm: float) -> float:
+    """The delay of a two-port between loads of its own impedance."""
+    gamma = (z_ohm - Z0_OHM) / (z_ohm + Z0_OHM)
+    renormalised = (s - gamma * np.eye(2)) @ np.linalg.inv(np.eye(2) - gamma * s)
+    return float(-np.angle(renormalised[1, 0], deg=True) + 90) % 360 - 90
+
+
+def _legs(coupler: Coupler) -> dict[str, int]:
+    """How many times each arm's dimension counts towards its length."""
+    return {
+        "side": coupler.passes,
+        "top": max(2 * coupler.top_folds, 1),
+        "bottom": max(2 * coupler.bottom_folds, 1),
+    }
+
+
+def coupler_box(coupler: Coupler, style: Style) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The scale and bounds of each dimension. A length's scale is what adds a quarter wave."""
+    x = np.array([getattr(coupler, name) for name in Coupler.DIMENSIONS])
+    legs = np.array(list(_legs(coupler).values()))
+    scale = np.concatenate([x[:3], 90 / style.deg_per_mm() / legs])
+    turns = 2 * (style.space_mm + 1.4 * coupler.w_side) + 1.4 * coupler.w_top + style.w_mm
+    least = [*[style.rules.min_width_mm] * 3, turns if coupler.passes > 1 else 0, 0, 0]
+    lower, upper = np.minimum(np.maximum(x - 0.4 * scale, least), x), x + 0.4 * scale
+    if not coupler.top_folds:
+        lower[4] = upper[4] = x[4]
+    return scale, lower, upper
+
+
+def tune_coupler(bench: Bench, style: Style, coupler: Coupler, beta_deg: float) -> Coupler:
+    """Step 7, second half: minimise eq. 11 on the whole coupler."""
+    scale, *bounds = coupler_box(coupler, style)
+    best = minimise(
+        lambda x: junction_response(bench, style, resized(coupler, x)),
+        lambda s: coupler_objective(s, bench.centre, beta_deg),
+        [getattr(coupler, name) for name in Coupler.DIMENSIONS],
+        bounds=(bounds[0], bounds[1]),
+        scale=scale,
+        difference=DIFFERENCE,
+        tolerance=0.005,
+        least_gain=0.5,
+        max_iterations=8,
+    )
+    return resized(coupler, best.x)
+
+
+def junction_response(bench: Bench, style: Style, coupler: Coupler) -> np.ndarray:
+    """A coupler's S with its leads taken off, as eq. 11 is about the ring alone."""
+    return without_leads(bench.solve("coupler", coupler.layout(style)), bench.f_ghz, style, coupler)
+
+
+def without_leads(s: np.ndarray, f_ghz: np.ndarray, style: Style, coupler: Coupler) -> np.ndarray:
+    """Move a coupler's port planes to its junctions."""
+    lengths = np.repeat(coupler.leads(style), 2)
+    advance = delay(-np.outer(f_ghz / style.f0_ghz, lengths) * style.deg_per_mm())
+    return s * advance[:, :, None] * advance[:, None, :]
+
+
+def ideal_shifters_deg(
+    bench: Bench, plan: Plan, matrix: Matrix, crossovers_deg: list[float]
+) -> np.ndarray:
+    """Step 9: minimise eq. 12 over ideal shifters, between the solved couplers and crossovers."""
+    fixed = bench.parts(plan, shifters=False)
+    scale = bench.f_ghz / bench.spec.f0_ghz
+
+    def response(x: np.ndarray) -> np.ndarray:
+        return matrix.solve(fixed | {f"PS{k}": shifter(t * scale) for k, t in enumerate(x, 1)})
+
+    return minimise(
+        response,
+        lambda s: matrix_objective(s, bench.centre, matrix.steps_deg),
+        shifter_starts_deg(matrix, plan, crossovers_deg),
+        scale=45.0,
+        least_gain=1e-3,
+    ).x
+
+
+def shifter_box(plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The scale and bounds of the shifters' depths."""
+    shifters = [plan.shifter(k) for k in range(4)]
+    scale = np.array([45 / plan.style.deg_per_mm() / s.hairpins for s in shifters])
+    return scale, np.zeros(4), np.array([(s.left + s.right) / 2 - s.floor for s in shifters])
+
+
+def tune_shifter(bench: Bench, plan: Plan, index: int, target_deg: float) -> Plan:
+    """Step 10: set one shifter's depth so that its delay is `target_deg`."""
+    style = plan.style
+    scale, lower, upper = (values[index] for values in shifter_box(plan))
+
+    def with_depth(x: np.ndarray) -> Plan:
+        return plan.with_x(np.where(np.arange(len(plan.x)) == 12 + index, x[0], plan.x))
+
+    def solved(x: np.ndarray) -> np.ndarray:
+        cell = with_depth(x).shifter(index)
+        guess = delay_deg(cell.path(style), style.w_mm, style)
+        return np.array([bench.delay_deg(bench.solve("shifter", cell.layout(style)), 2, 1, guess)])
+
+    miss = target_deg - delay_deg(plan.shifter(index).path(style), style.w_mm, style)
+    best = minimise(
+        solved,
+        lambda found: (found[0] - target_deg) ** 2,
+        [np.clip(plan.depths[index] + miss / 90 * scale, lower, upper)],
+        bounds=(lower, upper),
+        scale=scale,
+        radius=0.5,
+        difference=DIFFERENCE,
+        goal=0.01,
+        max_iterations=5,
+    )
+    return with_depth(best.x)

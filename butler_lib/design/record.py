@@ -1,0 +1,106 @@
+"""A finished design, and its stored form: enough to draw and solve it again."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from butler_lib.circuits.matrix import Matrix
+from butler_lib.design.cells import Coupler, Crossover, Style
+from butler_lib.design.floorplan import Plan
+from butler_lib.design.sizing import ideal_matrix
+from butler_lib.design.spec import Spec
+from butler_lib.errors import InputError
+from butler_lib.files import PathLike, read_text, write_text
+
+FORMAT_VERSION = 1
+MAX_FILE_BYTES = 5_000_000
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One design that an optimiser tried. `seconds` is the time spent in solves until then."""
+
+    stage: str
+    objective: float
+    accepted: bool
+    seconds: float
+    worst: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Cost:
+    """The field solves of a stage and their time, by kind, and the time on the clock."""
+
+    solves: dict[str, int]
+    seconds: dict[str, float]
+    elapsed_s: float
+
+    def __sub__(self, earlier: "Cost") -> "Cost":
+        solves = {kind: n - earlier.solves.get(kind, 0) for kind, n in self.solves.items()}
+        kinds = [kind for kind, n in solves.items() if n]
+        seconds = {kind: self.seconds[kind] - earlier.seconds.get(kind, 0) for kind in kinds}
+        return Cost({k: solves[k] for k in kinds}, seconds, self.elapsed_s - earlier.elapsed_s)
+
+
+@dataclass(frozen=True)
+class Design:
+    """The final `plan`, the dimensions after each of its `stages`, and what it all cost."""
+
+    spec: Spec
+    plan: Plan
+    stages: dict[str, list[float]]
+    trials: tuple[Trial, ...]
+    costs: dict[str, Cost]
+    route: str  # "couplers" or "shifters": what sets the phase step
+
+    @property
+    def matrix(self) -> Matrix:
+        """The ideal matrix that the board stands for."""
+        return ideal_matrix(self.spec.phase_step_deg, self.route)
+
+    def at(self, stage: str) -> Plan:
+        """The board as it was after one of the `stages`."""
+        return self.plan.with_x(self.stages[stage])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The design as plain data, in the stored format."""
+        plan = asdict(self.plan)
+        plan["style"] = {name: plan["style"][name] for name in ("w_mm", "gap_mm", "space_mm")}
+        stored = asdict(self) | {"spec": self.spec.to_dict(), "plan": plan}
+        return {"version": FORMAT_VERSION, **stored}
+
+    def save(self, path: PathLike) -> None:
+        """Write the record as JSON."""
+        write_text(path, json.dumps(self.to_dict(), indent=1) + "\n")
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Design":
+        """Read a record, or the `summary.json` of `butler design`, which holds one."""
+        text = read_text(path, limit_bytes=MAX_FILE_BYTES)
+        try:
+            return cls._from_dict(json.loads(text))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+            raise InputError(f"{path}: not a design record ({error!r})") from error
+
+    @classmethod
+    def _from_dict(cls, data: dict[str, Any]) -> "Design":
+        if data["version"] != FORMAT_VERSION:
+            raise InputError(
+                f"design version {data['version']!r} is unknown; this release reads version "
+                f"{FORMAT_VERSION}"
+            )
+        spec, plan = Spec.from_dict(data["spec"]), data["plan"]
+        first, second = (Coupler(**coupler) for coupler in plan["couplers"])
+        middle, last = (Crossover(**crossover) for crossover in plan["crossovers"])
+        style = Style(spec.substrate, spec.rules, spec.f0_ghz, **plan["style"])
+        counts, depths = tuple(plan["hairpins"]), tuple(plan["depths"])
+        return cls(
+            spec,
+            Plan(style, (first, second), (middle, last), counts, depths),
+            data["stages"],
+            tuple(Trial(**trial) for trial in data["trials"]),
+            {name: Cost(**cost) for name, cost in data["costs"].items()},
+            data["route"],
+        )

@@ -1,0 +1,206 @@
+"""First dimensions from line theory: how often to fold each line, and how deep.
+
+Nothing here solves a field, so a spec that cannot be drawn is refused in a moment.
+"""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from butler_lib.circuits.couplers import Ring, exact_ring
+from butler_lib.circuits.matrix import Matrix
+from butler_lib.circuits.microstrip import width_mm
+from butler_lib.circuits.topologies import asymmetrical, nonstandard
+from butler_lib.circuits.waves import wrap_deg
+from butler_lib.design.bisection import bisect
+from butler_lib.design.cells import Coupler, Crossover, Point, Style
+from butler_lib.design.floorplan import Plan
+from butler_lib.errors import InputError
+
+COUPLER_STEPS_DEG = (-45.0, -15.0)  # what the paper's couplers can give
+
+# The couplers' reflections partly cancel when the lines between them are about this long.
+_BEST_LINK_DEG = 65.0
+_ROOM = 0.85  # of the space for a fold, so that the optimiser can still deepen it
+_SPARE_DEG = 18.0  # likewise, above the shortest shifter
+
+
+def delay_deg(path: Sequence[Point], w_mm: float, style: Style) -> float:
+    """A folded line's delay, to about 5 %.
+
+    The current cuts each corner, and the wave is a little faster between close, opposed legs.
+    """
+    runs = abs(np.diff(path, axis=0)).sum(axis=1)
+    corners = len(path) - 2
+    length = runs.sum() - 0.5 * w_mm * corners
+    coupling = 0.04 * min(corners / 4, 2) * style.substrate.h_mm / style.gap_mm
+    return float(length * (1 - coupling) * style.deg_per_mm(w_mm))
+
+
+def arm_targets(ring: Ring) -> dict[str, float]:
+    """The delay that each arm of a coupler should have."""
+    return {"side": 90.0, "top": ring.phi2_deg, "bottom": ring.phi3_deg}
+
+
+def fit_arm(
+    coupler: Coupler, arm: str, error_deg: Callable[[Coupler], float], spread_mm: float
+) -> Coupler:
+    """Bisect one arm's dimension until its delay has no error."""
+    start = getattr(coupler, arm)
+
+    def with_size(size: float) -> Coupler:
+        return replace(coupler, **{arm: round(size, 3)})  # type: ignore[arg-type]
+
+    def error(x: np.ndarray) -> float:
+        # A hairpin cannot be shallower than flat; the error goes on falling all the same.
+        return error_deg(with_size(max(x[0], 0.0))) + min(x[0], 0.0) * 100 / spread_mm
+
+    root = bisect(error, [start - spread_mm], [start + spread_mm], tolerance=spread_mm / 10)
+    return with_size(max(float(root.x[0]), 0.0))
+
+
+def ideal_matrix(phase_step_deg: float, route: str) -> Matrix:
+    """The matrix whose step is set by its "couplers" (the paper's) or its "shifters" (Tajik's)."""
+    step = float(wrap_deg(phase_step_deg))
+    return nonstandard(step) if route == "couplers" else asymmetrical(step)
+
+
+def choose_route(phase_step_deg: float, style: Style) -> str:
+    """The paper's couplers where they can be drawn, and Tajik's shifters elsewhere."""
+
+    def fold(route: str) -> str:
+        matrix = ideal_matrix(phase_step_deg, route)
+        fold_couplers([exact_ring(matrix[name].phase_deg) for name in ("H1", "H3")], style)
+        return route
+
+    if COUPLER_STEPS_DEG[0] <= wrap_deg(phase_step_deg) <= COUPLER_STEPS_DEG[1]:
+        with contextlib.suppress(InputError):
+            return fold("couplers")
+    return fold("shifters")
+
+
+def fold_couplers(rings: Sequence[Ring], style: Style) -> tuple[Coupler, Coupler]:
+    """The way to fold the input and the output ring that makes the smallest board."""
+    if style.w_mm < style.rules.min_width_mm:
+        raise InputError(
+            f"a 50 ohm line is too narrow: {style.w_mm:g} mm on this substrate, and min_width_mm "
+            f"is {style.rules.min_width_mm:g}; use a thicker substrate or a lower er"
+        )
+    crossover = Crossover(style.w_mm, style.w_mm, 0, 0)
+    row, column = Crossover.core(style)[3], crossover.width(style)
+
+    def area(pair: tuple[Coupler, ...]) -> float:
+        width = sum(c.width(style) + column for c in pair)
+        corners = sum(c.passes + c.top_folds + c.bottom_folds for c in pair)
+        # Corners cost unknowns and accuracy, so one more fold has to earn its place.
+        return width * (row + max(c.height(style) for c in pair)) * (1 + 0.02 * corners)
+
+    pairs = []
+    for passes in (1, 3):
+        options = [_foldings(ring, passes, style) for ring in rings]
+        pairs += list(itertools.product(*options))
+    if not pairs:
+        raise InputError(
+            f"the couplers cannot be drawn at {style.f0_ghz:g} GHz: their lines and gaps are too "
+            "wide for a quarter wavelength; the substrate is too thick or min_gap_mm too large"
+        )
+    first, second = min(pairs, key=area)
+    return first, second
+
+
+def _foldings(ring: Ring, passes: int, style: Style) -> list[Coupler]:
+    w_side, w_arm = (round(width_mm(z, style.substrate, style.f0_ghz), 3) for z in ring[:2])
+    quarter = 90 / style.deg_per_mm()
+    found = []
+    for top, bottom in ((0, 0), (1, 0), (1, 1), (2, 1), (2, 2), (3, 2), (3, 3)):
+        if not top and (passes > 1 or abs(ring.phi2_deg - ring.phi3_deg) > 1):
+            continue
+        coupler = Coupler(passes, top, bottom, w_side, w_arm, w_arm, quarter / passes, 0, 0)
+        for arm in coupler.arms:
+            coupler = fit_arm(coupler, arm, _line_error(ring, arm, style), quarter / 50)
+        shallow = min(coupler.top if top else math.inf, coupler.bottom) < w_arm / 2
+        turns = coupler.side - 2 * (style.space_mm + w_side) - w_arm
+        if shallow or (passes > 1 and turns < 2 * w_side):
+            continue
+        if passes > 1 or coupler.needed_height(style) < 0.96 * coupler.side:
+            found.append(coupler)
+    return found
+
+
+def _line_error(ring: Ring, arm: str, style: Style) -> Callable[[Coupler], float]:
+    def error(coupler: Coupler) -> float:
+        delay = delay_deg(coupler.arm_path(arm, style), getattr(coupler, f"w_{arm}"), style)
+        return delay - arm_targets(ring)[arm]
+
+    return error
+
+
+def shifter_starts_deg(matrix: Matrix, plan: Plan, crossovers_deg: Sequence[float]) -> np.ndarray:
+    """Each shifter's whole delay, with the couplers' unequal leads allowed for."""
+    style = plan.style
+    first, second = (np.ptp(c.leads(style)) * style.deg_per_mm() for c in plan.couplers)
+    own = np.array(list(matrix.shifters_deg().values()))
+    return own + np.repeat(crossovers_deg, 2) + [first, -first, second, -second]
+
+
+def fit_columns(matrix: Matrix, plan: Plan, crossover_deg: float) -> Plan:
+    """Lengthen the crossovers and fold the shifters until each shifter's delay fits its place.
+
+    `plan` has the bare crossover, of delay `crossover_deg`, in both columns.
+    """
+    style, bare = plan.style, plan.crossovers[0]
+    per_mm = style.deg_per_mm()
+    own = shifter_starts_deg(matrix, plan, [0, 0]).reshape(2, 2)
+    leads = sum(c.leads(style)[k] for k, c in enumerate(plan.couplers)) * per_mm
+    crossovers, hairpins, depths = [], [], []
+    for column, coupler in enumerate(plan.couplers):
+        room = coupler.height(style) - style.w_mm - style.space_mm
+        for inner, outer in sorted(itertools.product(range(1, 13), repeat=2), key=sum):
+            crossover = replace(bare, hairpins=inner)
+            folded = 2 * outer * style.pitch_mm + 1.5 * style.space_mm - 2 * style.gap_mm
+            crossover = replace(crossover, least_width=round(crossover.strip(style) + folded, 3))
+            trial = replace(plan, crossovers=(crossover, crossover))
+            shortest = _shifter_deg(trial, column, 1, 0.0) + _SPARE_DEG
+            added = crossover.width(style) - bare.width(style) + 2 * (inner - 1) * bare.over
+            natural = crossover_deg + per_mm * (added - 2 * (inner - 1) * style.w_mm)
+            wanted = max(
+                natural, shortest - own[column].min(), (_BEST_LINK_DEG - leads) * (not column)
+            )
+            deeper = (wanted - natural) / per_mm / (2 * inner * 0.95)
+            reach = _ROOM * (
+                room - abs(trial.shifter(2 * column).left - trial.shifter(2 * column).right) / 2
+            )
+            counts = [
+                next(
+                    (
+                        n
+                        for n in range(1, outer + 1)
+                        if _shifter_deg(trial, column, n, reach) > need
+                    ),
+                    0,
+                )
+                for need in wanted + own[column]
+            ]
+            if all(counts) and max(bare.over, bare.under) + deeper < _ROOM * room:
+                break
+        else:
+            raise InputError(
+                f"the phase shifters do not fit beside the couplers at {style.f0_ghz:g} GHz: the "
+                "lines are too wide for the wavelength; use a thinner substrate"
+            )
+        over, under = round(bare.over + deeper, 3), round(bare.under + deeper, 3)
+        crossovers.append(replace(crossover, over=over, under=under))
+        hairpins += counts
+        depths += [round(reach / 2, 3)] * 2
+    return Plan(
+        style, plan.couplers, (crossovers[0], crossovers[1]), tuple(hairpins), tuple(depths)
+    )
+
+
+def _shifter_deg(plan: Plan, column: int, hairpins: int, depth_mm: float) -> float:
+    shifter = replace(plan.shifter(2 * column), hairpins=hairpins, depth=depth_mm)
+    return delay_deg(shifter.path(plan.style), plan.style.w_mm, plan.style)

@@ -1,0 +1,137 @@
+"""What a designer asks for: the spec file, and the checks that need no solve."""
+
+import difflib
+import tomllib
+from collections.abc import Mapping
+from dataclasses import MISSING, asdict, dataclass, fields
+from typing import Any
+
+from butler_lib.circuits.checks import number
+from butler_lib.circuits.waves import C_MM_GHZ
+from butler_lib.design.rules import Rules
+from butler_lib.errors import InputError
+from butler_lib.files import PathLike, read_text
+from butler_lib.substrate import Substrate
+
+FORMAT_VERSION = 1
+MAX_FILE_BYTES = 100_000
+MAX_BANDWIDTH = 0.2  # of f0; one branch-line ring is matched to 10 dB over about this much
+MAX_HEIGHT = 0.03  # in dielectric wavelengths; beyond it a ring's junctions fill its arms
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The worst input's figures that a design must reach to count as met."""
+
+    r_bw_db: float = -14.0
+    i_bw_db: float = 15.0
+    dm_bw_db: float = 1.0
+    dm_f0_db: float = 0.6
+    dp_bw_deg: float = 5.0
+    dp_f0_deg: float = 3.0
+
+    def __post_init__(self) -> None:
+        ranges = ((-60, -1), (1, 60), (0.01, 10), (0.01, 10), (0.05, 90), (0.05, 90))
+        for field, limits in zip(fields(self), ranges, strict=True):
+            value = number(f"target {field.name}", getattr(self, field.name), *limits)
+            object.__setattr__(self, field.name, value)
+
+    def misses(self, worst: Mapping[str, float]) -> list[str]:
+        """The names of the figures in `worst` that miss their target."""
+        return [
+            name
+            for name, target in asdict(self).items()
+            if not (worst[name] >= target if name == "i_bw_db" else worst[name] <= target)
+        ]
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A 4x4 matrix to design. `phase_step_deg` is the step seen from input 1."""
+
+    f0_ghz: float
+    band_ghz: tuple[float, float]
+    phase_step_deg: float
+    substrate: Substrate
+    rules: Rules = Rules()
+    targets: Targets = Targets()
+
+    def __post_init__(self) -> None:
+        f0 = number("f0_ghz", self.f0_ghz, 0.05, 110)
+        if not isinstance(self.band_ghz, list | tuple) or len(self.band_ghz) != 2:
+            raise InputError(f"band_ghz must be [low, high], not {self.band_ghz!r}")
+        low, high = (number("an edge of band_ghz", edge, 0.01, 200) for edge in self.band_ghz)
+        if not low < high:
+            raise InputError(f"band_ghz must be [low, high], not [{low:g}, {high:g}]")
+        if not low <= f0 <= high:
+            raise InputError(f"f0_ghz = {f0:g} is outside band_ghz = [{low:g}, {high:g}]")
+        object.__setattr__(self, "f0_ghz", f0)
+        object.__setattr__(self, "band_ghz", (low, high))
+        step = number("phase_step_deg", self.phase_step_deg, -360, 360)
+        object.__setattr__(self, "phase_step_deg", step)
+        if self.bandwidth > MAX_BANDWIDTH + 1e-9:
+            raise InputError(
+                f"the band is too wide: {low:g} to {high:g} GHz is {self.bandwidth:.0%} of f0, "
+                f"and single branch-line couplers serve at most {MAX_BANDWIDTH:.0%}"
+            )
+        thickest = MAX_HEIGHT * C_MM_GHZ / f0 / self.substrate.er**0.5
+        if self.substrate.h_mm > thickest:
+            raise InputError(
+                f"the substrate is too thick: h_mm = {self.substrate.h_mm:g}, and at {f0:g} GHz "
+                f"a branch-line coupler needs at most {thickest:.3g} mm"
+            )
+
+    @property
+    def bandwidth(self) -> float:
+        """The width of the band as a fraction of f0."""
+        return (self.band_ghz[1] - self.band_ghz[0]) / self.f0_ghz
+
+    def to_dict(self) -> dict[str, Any]:
+        """The spec as plain data, laid out like its file."""
+        return asdict(self) | {"band_ghz": list(self.band_ghz)}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Spec":
+        """The inverse of `to_dict`, with every field checked."""
+        values = dict(data)
+        if (version := values.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
+            raise InputError(
+                f"spec version {version!r} is unknown; this release reads version {FORMAT_VERSION}"
+            )
+        _check_names(values, cls, "the spec")
+        for name, kind in (("substrate", Substrate), ("rules", Rules), ("targets", Targets)):
+            if name in values:
+                _check_names(values[name], kind, f"[{name}]")
+                values[name] = kind(**values[name])
+        return cls(**values)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Spec":
+        """Read a TOML spec."""
+        text = read_text(path, limit_bytes=MAX_FILE_BYTES)
+        try:
+            return cls.from_dict(tomllib.loads(text.translate(_TYPOGRAPHY)))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{path}: not valid TOML: {error}") from error
+        except RecursionError as error:
+            raise InputError(f"{path}: nested too deeply to be a spec") from error
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+
+
+# What a copy from a paper or a word processor brings along; a spec holds numbers only.
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\ufeff": None})
+
+
+def _check_names(values: Any, kind: type, where: str) -> None:
+    if not isinstance(values, Mapping):
+        raise InputError(f"{where} must be a table of names and values")
+    known = [field.name for field in fields(kind)]
+    for name in values:
+        if name not in known:
+            close = difflib.get_close_matches(str(name).lower(), known, n=1)
+            hint = f"did you mean {close[0]}?" if close else f"it takes {', '.join(known)}"
+            raise InputError(f"{where} has no setting {name!r}; {hint}")
+    for field in fields(kind):
+        if field.default is MISSING and field.name not in values:
+            raise InputError(f"{where} lacks {field.name}")
