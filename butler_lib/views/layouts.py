@@ -80,9 +80,8 @@ def draw_currents(
     ax.add_collection(cells)
     _board_axes(ax)
     if colour_bar:
-        bar = ax.inset_axes((1.03, 0.0, 0.035, 1.0))
-        ax.figure.colorbar(cells, cax=bar, label="Current density (A/mm)", extend="max")
-        bar.tick_params(labelsize=9)
+        bar = ax.figure.colorbar(cells, ax=ax, label="Current density (A/mm)", extend="max")
+        bar.ax.tick_params(labelsize=9)
 
 
 def _path(polygons: Sequence[shapely.Polygon]) -> Path:
