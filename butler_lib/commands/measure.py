@@ -88,8 +88,8 @@ def run(args: argparse.Namespace) -> int:
     from butler_lib.measurement.naming import read_port_map
     from butler_lib.measurement.reference import read_reference
     from butler_lib.measurement.study import measure
+    from butler_lib.report.measurement_page import findings
     from butler_lib.substrate import Substrate
-    from butler_lib.views.measurement_page import findings
 
     if args.out.exists() and not args.out.is_dir():
         raise InputError(f"{args.out}: --out must be a folder")
@@ -127,8 +127,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _write(study: "Study", args: argparse.Namespace) -> None:
     from butler_lib.measurement.writing import write_touchstone
+    from butler_lib.report.measurement_page import study_page
     from butler_lib.report.tables import write_csv
-    from butler_lib.views.measurement_page import study_page
 
     stitched = f"stitched.s{study.board.ports}p"
     files = [stitched, "figures.csv"] if study.board.complete else ["figures.csv"]
