@@ -17,6 +17,10 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = str(VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
 
+# A test process for each core, so each gets one thread. `-n 0` runs the tests in turn.
+IN_PARALLEL = ["--numprocesses=logical", "--maxprocesses=4", "--dist=loadgroup"]
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+
 
 def succeeds(*command: str) -> bool:
     return subprocess.run(command, capture_output=True).returncode == 0
@@ -57,7 +61,8 @@ def main(arguments: list[str]) -> int:
     # Ctrl-C reaches the command too; leave it the time to stop cleanly.
     signal.signal(signal.SIGINT, lambda *_: None)
     if testing:
-        return subprocess.call([PYTHON, "-m", "pytest", *arguments[1:]], cwd=ROOT)
+        command = [PYTHON, "-m", "pytest", *IN_PARALLEL, *arguments[1:]]
+        return subprocess.call(command, cwd=ROOT, env=ONE_THREAD | os.environ)
     return subprocess.call([PYTHON, "-m", "butler_lib", *arguments])
 
 

@@ -7,11 +7,25 @@ settings.register_profile("workbook", derandomize=True, deadline=None, database=
 settings.load_profile("workbook")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """In a parallel run each file stays in one process, so that its fixtures are made once.
+
+    The lessons stay together, and the browser finds their field solves in the cache.
+    """
+    for item in items:
+        folder, file = item.path.parent.name, item.path.stem
+        item.add_marker(pytest.mark.xdist_group(folder if folder == "notebooks" else file))
+
+
 @pytest.fixture(scope="session", autouse=True)
-def own_solver_cache(tmp_path_factory):
-    """Every run starts cold, and leaves the user's cache of field solves alone."""
+def own_solver_cache(request, tmp_path_factory):
+    """One cache of field solves for all of a run's processes. It starts cold, unlike the user's."""
+    folder = tmp_path_factory.getbasetemp()
+    if hasattr(request.config, "workerinput"):
+        folder = folder.parent
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("BUTLER_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("BUTLER_CACHE", str(folder / "solver-cache"))
         yield
 
 
