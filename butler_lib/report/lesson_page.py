@@ -9,7 +9,7 @@ from nbformat import NotebookNode
 
 from butler_lib.report import markup
 from butler_lib.report.notebooks import Notebook, tags
-from butler_lib.report.scorecard import Row, html_rows
+from butler_lib.report.scorecard import Row, folded_rows
 
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 
@@ -55,7 +55,10 @@ def _cell(cell: NotebookNode, prefix: str) -> str:
             outputs.append(_plain("".join(output.text for output in run)))
         else:
             outputs += [_output(output, prefix) for output in run]
-    return markup.python(source) + "\n".join(outputs)
+    code = markup.python(source)
+    if cell.metadata.get("jupyter", {}).get("source_hidden"):
+        code = f'<details class="code"><summary>Code</summary>{code}</details>'
+    return code + "\n".join(outputs)
 
 
 def _output(output: NotebookNode, prefix: str) -> str:
@@ -75,7 +78,7 @@ def _output(output: NotebookNode, prefix: str) -> str:
                 f'{data["text/html"]}<p class="soft">{downloads("tables", stem, "csv", "tex")}</p>'
             )
         case "scorecard":
-            return html_rows([Row(**row) for row in record["rows"]], with_paper=True)
+            return folded_rows([Row(**row) for row in record["rows"]])
         case "panel":
             caption = f"The slider panel, at: {'; '.join(record['settings'])}. {record['readout']}"
             return _picture(data["image/png"], caption)

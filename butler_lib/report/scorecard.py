@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from html import escape
@@ -59,7 +60,7 @@ class Row:
 
 
 class Scorecard:
-    """Adds rows for one paper. The rows of a cell show as one table when the cell ends."""
+    """Adds rows for one paper. The rows of a cell show as one folded table when the cell ends."""
 
     def __init__(self, paper: str) -> None:
         self.paper = paper
@@ -159,7 +160,7 @@ def html_rows(
         )
 
     columns = {
-        "Scorecard" if with_paper else "Item": [item(row) for row in rows],
+        "Item": [item(row) for row in rows],
         "Quantity": [escape(row.quantity) for row in rows],
         "Printed": [_short(row.printed) for row in rows],
         "Computed": [_short(row.computed) for row in rows],
@@ -174,6 +175,17 @@ def html_rows(
     ]
     return table_markup(
         [list(columns), *map(list, zip(*columns.values(), strict=True))], sides, "", "scorecard"
+    )
+
+
+def folded_rows(rows: Sequence[Row]) -> str:
+    """One line that counts the rows and opens into their table, so that a lesson reads on."""
+    counts = Counter(row.status for row in rows)
+    authors = dict.fromkeys(PAPERS[row.paper].partition(",")[0] for row in rows)
+    tally = ", ".join(f"{counts[status]} {badge(status)}" for status in STATUSES if counts[status])
+    return (
+        f'<details><summary style="cursor:pointer">Scorecard for {escape("; ".join(authors))}: '
+        f"{tally}</summary>{html_rows(rows, with_paper=len(authors) > 1)}</details>"
     )
 
 
@@ -202,5 +214,5 @@ def _show_pending() -> None:
     get_ipython().events.unregister("post_execute", _show_pending)  # type: ignore[union-attr]
     rows, _pending[:] = list(_pending), []
     record = {"kind": "scorecard", "rows": [asdict(row) for row in rows]}
-    bundle = {"text/html": html_rows(rows, with_paper=True), "text/plain": csv_text(frame(rows))}
+    bundle = {"text/html": folded_rows(rows), "text/plain": csv_text(frame(rows))}
     display(bundle, raw=True, metadata={"butler": record})

@@ -20,18 +20,20 @@ each_notebook = pytest.mark.parametrize("name", PATHS)
 # Runs after a notebook's last cell, in its kernel.
 PROBE = """
 def _probe():
-    import json, warnings
+    import base64, json, warnings
     from butler_lib.views import exercise, panel
 
     warnings.simplefilter("error", RuntimeWarning)
-    responds = []
+    responds, pictures = [], []
     for shown in panel.SHOWN:
         start, moved = shown.render(), set()
+        pictures.append(base64.b64encode(start[0]).decode())
         for values in shown.extremes():
             if shown.render(**values) != start and len(values) == 1:
                 moved |= set(values)
         responds.append({name: name in moved for name in shown.controls})
-    print(json.dumps({"panels": responds, "solved": [e.solved for e in exercise.ASKED]}))
+    solved = [asked.solved for asked in exercise.ASKED]
+    print(json.dumps({"panels": responds, "pictures": pictures, "solved": solved}))
 
 _probe()
 """
@@ -99,7 +101,14 @@ def test_its_worked_solutions_pass_their_checks(run, name):
 def test_its_panels_work_at_the_ends_of_their_ranges(run, name):
     assert run.probes[name]["panels"]
     for responds in run.probes[name]["panels"]:
-        assert any(responds.values()), responds
+        assert all(responds.values()), f"a control changes nothing: {responds}"
+
+
+@each_notebook
+def test_no_later_cell_changes_what_a_panel_draws(run, name):
+    """A slider is moved after Run All, when a variable that it reads may have been reused."""
+    shown = [output.data["image/png"] for _, output in run.notebooks[name].records("panel")]
+    assert all(a == b for a, b in zip(shown, run.probes[name]["pictures"], strict=True))
 
 
 @each_notebook
@@ -139,9 +148,11 @@ def test_its_page_works_offline(run, name):
     ("name", "paper", "item", "printed", "computed"),
     [
         ("01_butler_basics", "acri2022", "Equation 2", 45, -135),
+        ("02_crossover_isolation", "acri2022", "Figure 6", 4, 3.27),
         ("03_sensitivity", "acri2022", "Figure 5", 30, 10),
         ("04_coupler_synthesis", "bekasiewicz2021", "Equation 7", 35.35, 50),
         ("04_coupler_synthesis", "bekasiewicz2021", "Equation 9", 79.27, 84.6),
+        ("04_coupler_synthesis", "bekasiewicz2021", "Equation 10", 100.73, 259.27),
         ("05_flexible_beams", "bekasiewicz2021", "Table 3", -30, -20),
         ("08_array_factor", "acri2022", "Figure 17", 30, 31.2),
         ("08_array_factor", "tajik2019", "Figure 15", -11.5, -8.1),

@@ -74,11 +74,14 @@ def page(lab, browser, name):
     address, token = lab
     tab = browser.new_page()
     tab.set_default_timeout(PATIENCE_S * 1000)
+    asked = []
+    tab.on("request", lambda request: asked.append(request.url))
     tab.goto(f"{address}/lab/workspaces/{name}/tree/notebooks/{name}.ipynb?token={token}")
     tab.wait_for_function(f"{NOTEBOOK}?.sessionContext?.kernelDisplayStatus === 'idle'")
     yield tab
     tab.evaluate(f"{NOTEBOOK}.sessionContext.shutdown()")
     tab.close()
+    assert [url for url in asked if not url.startswith((address, "blob:", "data:"))] == []
 
 
 def errors(page):
