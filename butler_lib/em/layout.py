@@ -142,7 +142,7 @@ class Layout:
         )
         if data.get("version", 1) != FORMAT_VERSION:
             raise InputError(
-                f"layout version {data['version']!r} is unknown; this release reads version "
+                f"layout version {data['version']} is unknown; this release reads version "
                 f"{FORMAT_VERSION}"
             )
         _check_keys(data["substrate"], "substrate", {"er", "h_mm"}, {"tand", "t_mm"})
@@ -172,7 +172,7 @@ class Layout:
         """Read a layout's JSON file."""
         text = read_text(path, limit_bytes=MAX_FILE_BYTES)
         try:
-            return cls.from_dict(json.loads(text))
+            return cls.from_dict(json.loads(text, parse_int=float))  # a huge integer is then inf
         except json.JSONDecodeError as error:
             raise InputError(f"{path}, line {error.lineno}: not JSON ({error.msg})") from error
         except RecursionError as error:

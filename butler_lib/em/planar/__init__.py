@@ -9,7 +9,8 @@ fullwave   what retardation adds to the static Green's functions
 radiation  the power lost to space and to the surface wave
 sweep      all of the above: from a mesh to admittances
 ports      feed lines, and the calibration that removes them again
-solver     `simulate`, with its limits and its cache
+limits     what is refused, and what earns a warning
+solver     `simulate`, with its cache
 
 Lengths are in mm. Impedances are divided by that of free space, and frequency is the
 free-space wavenumber k0, so that the system matrix is j k0 L + P / (j k0).

@@ -35,6 +35,8 @@ from butler_lib.em.planar.mesh import (
 )
 from butler_lib.errors import InputError
 
+_REACH = 8  # in substrate heights; copper further from the patch changes S by under 1e-4 through it
+
 
 @dataclass(frozen=True)
 class Ground:
@@ -86,7 +88,7 @@ def _within(x: float, spans: Real) -> bool:
 
 def _checked_walls(layout: Layout, slots: shapely.MultiPolygon) -> Real:
     copper = shapely.MultiPolygon(layout.copper)
-    walls = []
+    drills, walls = np.array([(via.x, via.y, via.d) for via in layout.vias]), []
     for number, via in enumerate(layout.vias, 1):
         hole = shapely.Point(via.x, via.y).buffer(0.49 * via.d)
         where = f"via {number} at ({via.x:g}, {via.y:g})"
@@ -94,6 +96,9 @@ def _checked_walls(layout: Layout, slots: shapely.MultiPolygon) -> Real:
             raise InputError(f"{where} is not wholly on top copper")
         if slots.intersects(hole):
             raise InputError(f"{where} is not wholly on bottom copper: it meets a ground slot")
+        gaps = np.hypot(*(drills[: number - 1, :2] - (via.x, via.y)).T)
+        if (overlaps := gaps < 0.49 * (via.d + drills[: number - 1, 2])).any():
+            raise InputError(f"{where} overlaps via {overlaps.argmax() + 1}")
         walls.append(via_walls(via))
     return np.array(walls).reshape(-1, 2, 2)
 
@@ -119,8 +124,16 @@ class Slotted:
         b = self._ground.patch.branches[axis]
         knots = (b.along[:, 1:2], b.across)
         sides = Basis(knots[axis], knots[1 - axis], b.across[:, 1] - b.across[:, 0])
-        coupling = Coupling(sides, self._top.currents(axis), self._kernels.rates)
-        return coupling.matrix(self._kernels.image_current)
+        return self._image(sides, self._top.currents(axis), self._kernels.image_current)
+
+    def _image(self, test: Basis, source: Basis, weights: Real) -> Single:
+        """What each function on top induces in the patch; zero for those out of its reach."""
+        cells, reach = self._ground.patch.cells, _REACH * self._ground.h_mm
+        image = Coupling(test, source, self._kernels.rates).matrix(weights)
+        for axis, knots in enumerate((source.x, source.y)):
+            low, high = cells[:, axis].min() - reach, cells[:, axis].max() + reach
+            image[:, (knots[:, -1] < low) | (knots[:, 0] > high)] = 0
+        return image
 
     def inductance(self, axis: int, solid: Single) -> Single:
         """The inductance along `axis`, given that of the top over a solid ground."""
@@ -133,7 +146,7 @@ class Slotted:
         patch, kernels = self._ground.patch, self._kernels
         basis = patch.charges()
         areas = replace(basis, size=np.diff(patch.cells).prod(axis=(1, 2)))
-        image = Coupling(areas, self._top.charges(), kernels.rates).matrix(kernels.image_charge)
+        image = self._image(areas, self._top.charges(), kernels.image_charge)
         free = Coupling(basis, basis, kernels.rates).matrix(kernels.free_capacitive)
         return _corrected(solid, image, free, np.flatnonzero(self._ground.metal))
 
@@ -201,12 +214,13 @@ class Slotted:
 
 def _corrected(solid: Single, image: Single, free: Single, metal: Index) -> Single:
     """`solid` + B^T `free` B, over the top's unknowns and then the patch's `metal` ones."""
-    count = len(solid)
-    out = np.empty((count + len(metal),) * 2, np.float32)
+    count, near = len(solid), np.flatnonzero(image.any(axis=0))
+    out = np.zeros((count + len(metal),) * 2, np.float32)
+    out[:count, :count] = solid
+    image = image[:, near]
     potential = free @ image
-    np.matmul(image.T, potential, out=out[:count, :count])
-    out[:count, :count] += solid
-    out[count:, :count] = -potential[metal]
+    out[np.ix_(near, near)] += image.T @ potential
+    out[count:, near] = -potential[metal]
     out[:count, count:] = out[count:, :count].T
     out[count:, count:] = free[np.ix_(metal, metal)]
     return out

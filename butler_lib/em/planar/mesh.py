@@ -176,6 +176,7 @@ def blocks(conductor: shapely.Polygon, tolerance: float) -> Real:
     """The rectangles left when every edge is extended through the metal."""
     xs, ys = (distinct(c, tolerance) for c in shapely.get_coordinates(conductor).T)
     middles = np.meshgrid((xs[1:] + xs[:-1]) / 2, (ys[1:] + ys[:-1]) / 2, indexing="ij")
+    shapely.prepare(conductor)
     inside = shapely.contains_xy(conductor, *middles)
     x_walls, y_walls = _walls(inside), _walls(inside.T)
     i, j = np.nonzero(inside & x_walls[:-1] & y_walls[:-1].T)

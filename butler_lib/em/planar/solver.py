@@ -1,33 +1,25 @@
-"""Solve a layout: the solver's public edge, with its limits and its cache."""
+"""Solve a layout: the solver's public edge, with its cache."""
 
 import time
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
-import psutil
 import shapely
 import skrf
 from numpy.typing import ArrayLike
 
 from butler_lib.em import cache
 from butler_lib.em.layout import Layout
-from butler_lib.em.planar import mesh, ports
+from butler_lib.em.planar import limits, mesh, ports
 from butler_lib.em.planar.fullwave import Complex
-from butler_lib.em.planar.greens import GAUSSIANS, Real
-from butler_lib.em.planar.ground import Ground, mesh_ground
+from butler_lib.em.planar.greens import Real
+from butler_lib.em.planar.ground import mesh_ground
 from butler_lib.em.planar.sweep import sweep, wavenumber
-from butler_lib.errors import InputError, InputWarning
+from butler_lib.errors import InputError
 
 SOLVER_VERSION = 1  # part of the cache key: raise it with any change that moves a result
 DEFAULT_LEVEL = 2
-MAX_CELLS = 30_000
 MAX_POINTS = 10_001
-MAX_PORTS = 64
-MAX_WAVELENGTHS = 40  # across the layout, in the dielectric
-# Substrate height in dielectric wavelengths. Past the first, radiation from the feeds begins to
-# show in S; past the second, a microstrip port no longer carries one mode.
-DOUBTFUL_HEIGHT, MAX_HEIGHT = 0.06, 0.15
 
 
 @dataclass(frozen=True)
@@ -55,7 +47,7 @@ class Solution:
     def change(self) -> float | None:
         """The convergence estimate: the largest change in any S-parameter from `coarser`.
 
-        The error falls by about half from level to level, so this is also about what is left.
+        Over a solid ground this is also about the error that is left; see docs/solvers.md.
         """
         return None if self.coarser is None else float(abs(self.network.s - self.coarser.s).max())
 
@@ -75,7 +67,7 @@ def simulate(
     f = _frequencies(f_ghz)
     if isinstance(level, bool) or level not in range(len(mesh.LEVELS)):
         raise InputError(f"the mesh level is 0 to {len(mesh.LEVELS) - 1}, not {level!r}")
-    _check_size(layout, f[-1])
+    limits.check_layout(layout, f[-1], _wavelength_mm(layout, f[-1]))
     level = int(level)
     fine = _cached(layout, f, level, use_cache)
     coarse = _cached(layout, f, level - 1, use_cache) if estimate and level else None
@@ -114,24 +106,6 @@ def _wavelength_mm(layout: Layout, f_ghz: float) -> float:
     return float(2 * np.pi / wavenumber(np.array(f_ghz)) / np.sqrt(layout.substrate.er))
 
 
-def _check_size(layout: Layout, f_ghz: float) -> None:
-    if len(layout.ports) > MAX_PORTS:
-        raise InputError(f"{len(layout.ports)} ports is past the limit of {MAX_PORTS}")
-    wavelength = _wavelength_mm(layout, f_ghz)
-    height = layout.substrate.h_mm / wavelength
-    thick = f"the substrate is {height:.3g} wavelengths thick at {f_ghz:g} GHz"
-    if height > MAX_HEIGHT:
-        raise InputError(f"{thick}; the solver's limit is {MAX_HEIGHT}")
-    left, bottom, right, top = layout.bounds
-    if (span := np.hypot(right - left, top - bottom) / wavelength) > MAX_WAVELENGTHS:
-        raise InputError(
-            f"the layout is {span:.0f} wavelengths across at {f_ghz:g} GHz, past the limit of "
-            f"{MAX_WAVELENGTHS}; lengths are in mm"
-        )
-    if height > DOUBTFUL_HEIGHT:
-        warnings.warn(f"{thick}: the ports radiate, so expect ripple in S", InputWarning, 3)
-
-
 def _cached(layout: Layout, f_ghz: Real, level: int, use_cache: bool) -> cache.Arrays:
     name = cache.key(["planar", SOLVER_VERSION, layout.to_dict(), f_ghz.tolist(), level])
     if use_cache and (stored := cache.load(name)):
@@ -147,15 +121,15 @@ def _cached(layout: Layout, f_ghz: Real, level: int, use_cache: bool) -> cache.A
 def _solve(layout: Layout, f_ghz: Real, level: int) -> cache.Arrays:
     substrate, grading = layout.substrate, mesh.LEVELS[level]
     longest = _wavelength_mm(layout, f_ghz[-1]) / grading.cells_per_wavelength
-    # Lower bounds on the count come first, so that a huge drawing is never meshed.
+    # Low estimates of the count come first, so that a huge drawing is never meshed.
     corners = int(shapely.get_num_coordinates(layout.top).sum()) - 5 * len(layout.top)
-    _check_count(max(2 * corners, max(p.area for p in layout.top) / longest**2), level)
+    limits.check_count(max(2 * corners, max(p.area for p in layout.top) / longest**2), level)
     edges = layout.port_edges
     blocks = [mesh.blocks(piece, substrate.h_mm / 1000) for piece in layout.copper]
-    _check_count(sum(map(len, blocks)), level)
+    limits.check_count(3 * sum(map(len, blocks)), level)
     copper = mesh.mesh_copper(np.vstack(blocks), layout, grading, longest)
     ground = mesh_ground(layout, grading, longest)
-    _check_memory(copper, ground, level)
+    limits.check_memory(copper, ground, level)
     top, groups = ports.add_feeds(layout, copper, longest)
 
     probes = np.zeros((sum(map(len, top.branches)), len(edges)))
@@ -171,24 +145,3 @@ def _solve(layout: Layout, f_ghz: Real, level: int) -> cache.Arrays:
         "density": np.moveaxis(density, 2, 0).astype(np.complex64),
         "unknowns": np.array(raw.unknowns),
     }
-
-
-def _check_count(cells: float, level: int) -> None:
-    if cells > MAX_CELLS:
-        raise InputError(
-            f"too many unknowns: mesh level {level} needs at least {cells:,.0f} cells, past the "
-            f"limit of {MAX_CELLS:,}; use a lower level or frequency, or solve the layout in parts"
-        )
-
-
-def _check_memory(copper: mesh.Sheet, ground: Ground | None, level: int) -> None:
-    cells = len(copper) + (len(ground.patch) if ground else 0)
-    _check_count(cells, level)
-    shapes = sum(len(np.unique(copper.cells[:, axis], axis=0)) ** 2 for axis in (0, 1))
-    matrices = max(16 * cells**2, 60 * (int(copper.clusters.max()) + 1) ** 2)
-    needed, free = matrices + 20 * GAUSSIANS * shapes, psutil.virtual_memory().available
-    if needed > free:
-        raise InputError(
-            f"too many unknowns for the memory: the {cells:,} cells of mesh level {level} need "
-            f"{needed / 1e9:.1f} GB, and {free / 1e9:.1f} GB is free; use a lower level"
-        )
