@@ -35,7 +35,7 @@ from butler_lib.em.planar.mesh import (
 )
 from butler_lib.errors import InputError
 
-_REACH = 8  # in substrate heights; copper further from the patch changes S by under 1e-4 through it
+_REACH = 8  # in substrate heights; copper further from the patch moves S by about 1e-4 through it
 
 
 @dataclass(frozen=True)
