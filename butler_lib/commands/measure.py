@@ -88,17 +88,19 @@ def run(args: argparse.Namespace) -> int:
     from butler_lib.measurement.naming import read_port_map
     from butler_lib.measurement.reference import read_reference
     from butler_lib.measurement.study import measure
-    from butler_lib.report.measurement_page import findings
+    from butler_lib.report.measurement_page import TITLE, findings
     from butler_lib.substrate import Substrate
 
     if args.out.exists() and not args.out.is_dir():
         raise InputError(f"{args.out}: --out must be a folder")
-    if args.reference and Path(args.reference).resolve() == args.out.resolve():
-        raise InputError("--out is the design's folder, whose index.html would be lost")
+    if (page := args.out / "index.html").exists() and not _starts_with(page, f"<title>{TITLE}"):
+        raise InputError(f"{page} is not a measurement's page and would be lost; change --out")
     if args.substrate and not 2 <= len(args.substrate) <= 4:
         raise InputError("--substrate takes ER H_MM, then optionally TAND and T_MM")
     number("--spacing", args.spacing, 0.01, 100)
     settings = [args.port_map, args.reference, *(_port_and(text)[1] for text in args.load)]
+    if page.exists() and any(Path(file).resolve() == args.out.resolve() for file in args.files):
+        settings += [args.out / "figures.csv", *args.out.glob("stitched.s*p")]  # an earlier run's
     study = measure(
         args.files,
         f0_ghz=args.f0,
@@ -138,15 +140,19 @@ def _write(study: "Study", args: argparse.Namespace) -> None:
     page = study_page(study, files, args.spacing)
     # An earlier run's result must not pass for this one's.
     for old in args.out.glob("stitched.s*p"):
-        with old.open("rb") as file:
-            ours = _STITCHED.encode() in file.read(200)
-        if ours and old.name not in files and old.resolve() not in given:
+        if _starts_with(old, _STITCHED) and old.name not in files and old.resolve() not in given:
             old.unlink()
     if study.board.complete:
         simulated = " from simulated data" if study.origin.startswith("simulated") else ""
         write_touchstone(args.out / stitched, study.board, _STITCHED + simulated)
     write_csv(args.out / "figures.csv", study.figures)
     page.write(args.out / "index.html")
+
+
+def _starts_with(path: Path, mark: str) -> bool:
+    """Whether our own mark is in the head of a file."""
+    with path.open("rb") as file:
+        return mark.encode() in file.read(300)
 
 
 def _calibration(args: argparse.Namespace) -> "Calibration | None":

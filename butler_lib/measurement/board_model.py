@@ -63,7 +63,9 @@ class BoardModel:
                 imbalance, phase, longer = summed(part.name, 3)
                 if longer.any():
                     ring = self._ring(part, scale * (1 + longer / 100), board)
-                elif (ring := rings.get(part.phase_deg)) is None:
+                elif part.phase_deg in rings:
+                    ring = rings[part.phase_deg]
+                else:
                     ring = rings[part.phase_deg] = self._ring(part, scale, board)
                 change = hybrid(part.phase_deg + phase, imbalance_db=imbalance) - hybrid(
                     part.phase_deg

@@ -118,7 +118,8 @@ def trl(
     if weak.any():
         notes.append(
             f"TRL is weak at {weak.sum()} of {len(f_hz)} frequencies, the first at "
-            f"{f_hz[weak][0] / 1e9:g} GHz: no line is {_LEAST_LINE_DEG}° from the thru or its opposite"
+            f"{f_hz[weak][0] / 1e9:g} GHz: no line is {_LEAST_LINE_DEG}° from the thru "
+            "or its opposite"
         )
     title = "TRL" if lengths_mm is None else f"multiline TRL with {len(lines)} lines"
     return Calibration(title, engine, files, tuple(notes), found)

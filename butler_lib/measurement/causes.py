@@ -13,6 +13,7 @@ _TRIED = 5
 # Evidence is twice the log of a likelihood ratio. Some thirty faults are tried, so it takes much.
 _EVIDENCE, _PER_PARAMETER, _TIE = 12.0, 3.0, 6.0
 _TIE_SHARE = 0.03  # of a fault's effect: a closer call than this would rest on the model's details
+_LEAST_SIZE = 0.2  # of a typical error: 1 % of permittivity, or a degree
 _LEAST_EFFECT = 1.2e-3  # rms of a wave: about a degree in one shifter
 
 
@@ -67,7 +68,9 @@ def _evidence(worse: Fit, better: Fit) -> float:
 def _matters(fault: Fault, start: Fit, without: Fit, fit: Fit) -> bool:
     least = max(_LEAST_EFFECT**2, _TIE_SHARE * start.mean_square)
     needed = _EVIDENCE + _PER_PARAMETER * len(fault.parameters)
-    return _evidence(without, fit) > needed and without.mean_square - fit.mean_square > least
+    large = abs(fit.errors[fault]) > [_LEAST_SIZE * p.typical for p in fault.parameters]
+    gained = without.mean_square - fit.mean_square
+    return bool(large.any()) and _evidence(without, fit) > needed and gained > least
 
 
 def _select(fitter: Fitter, faults: list[Fault]) -> Fit:
@@ -82,7 +85,7 @@ def _select(fitter: Fitter, faults: list[Fault]) -> Fit:
 
 
 def _settle(fitter: Fitter, faults: list[Fault], start: Fit, fit: Fit) -> tuple[Fit, list[Cause]]:
-    """With the others in place, drop each fault that is not needed, and find what could replace it."""
+    """With the others in place, drop each needless fault, and find what could replace it."""
     found: dict[Fault, list[Fault]] = {}
     for fault in reversed(list(fit.errors)):
         without = fitter.fit({f: values for f, values in fit.errors.items() if f != fault})

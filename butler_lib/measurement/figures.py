@@ -81,7 +81,7 @@ def checked_limits(limits: Mapping[str, float]) -> dict[str, float]:
 def verdicts(
     figures: pd.DataFrame, limits: Mapping[str, float], every_input: bool = True
 ) -> pd.DataFrame:
-    """For each limit, `fail` if any input misses it. With `every_input`, all must be known to pass."""
+    """A limit fails if any input misses it. With `every_input`, a pass needs them all known."""
     rows = {}
     for key, limit in limits.items():
         if key in figures:

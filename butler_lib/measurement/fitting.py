@@ -78,7 +78,7 @@ class Fit:
 
     @property
     def independent(self) -> float:
-        """How many of the residuals are independent: what the model misses is smooth, noise is not."""
+        """How many residuals are independent: what the model misses is smooth, noise is not."""
         r = self.residuals
         alike = np.clip(
             (np.sum(r[1:] * r[:-1]) + r.size * _NOISE_FLOOR**2) / (r.size * self.mean_square), 0, 1
@@ -133,7 +133,7 @@ class Fitter:
         faults = list(fit.errors)
         jacobian = self._jacobian(faults, np.concatenate(list(fit.errors.values()))) / fit.noise
         spread = np.where(_systematic(faults), _column(faults, "typical"), _column(faults, "most"))
-        return np.linalg.inv(jacobian.T @ jacobian + np.diag(spread**-2.0))
+        return np.asarray(np.linalg.inv(jacobian.T @ jacobian + np.diag(spread**-2.0)), float)
 
     def sigmas(self, fit: Fit) -> dict[Fault, Real]:
         """One standard deviation of each parameter, with an allowance for the model itself."""

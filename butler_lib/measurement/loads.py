@@ -20,7 +20,7 @@ Load = complex | Sweep
 def to_load_waves(s: Complex, gamma: Complex) -> Complex:
     """S' = (I - S gamma)^-1 S, with `gamma` of shape (frequencies, ports)."""
     try:
-        return np.linalg.solve(np.eye(s.shape[-1]) - s * gamma[:, None, :], s)
+        return np.asarray(np.linalg.solve(np.eye(s.shape[-1]) - s * gamma[:, None, :], s), complex)
     except np.linalg.LinAlgError:
         raise InputError("the loads resonate with the board, so they cannot be taken out") from None
 

@@ -15,6 +15,7 @@ Ports = tuple[int, ...]
 _NOISE = re.compile(
     r"\.?(?<![a-z0-9])[syz]\d{1,2}p(?![a-z0-9])|\.[a-z]{2,4}$|\d+x\d+|\(\d+\)"
     r"|\d+(?:[.p,]\d+)?[ _]?(?:[kmg]hz|mm|dbm?|deg|ohms?)(?![a-z])|\d+[pg]\d+g(?![a-z])"
+    r"|(?<![a-z\d])(?:f[0c]?|er)_?\d+p\d+"
     r"|\d{4}[-_.]\d\d[-_.]\d\d|\d\d[-_.]\d\d[-_.]\d{4}"
     r"|(?<![a-z])(?:rev|ver|v|run|board|sn|try|take)[ _-]?\d+(?:\.\d+)?"
 )
@@ -39,6 +40,8 @@ def ports_in_name(name: str, count: int) -> tuple[Ports, bool] | None:
         for pattern, turn in ((rf"{_IN}{_GAP}*{_OUT}", 1), (rf"{_OUT}{_GAP}*{_IN}", -1)):
             if found := re.search(rf"(?<![a-z]){pattern}(?!\d)", text):
                 return (int(found[1]), int(found[2]))[::turn], True
+    if count == 4 and (found := re.search(r"(?<![a-z])in(\d\d)[ _-]?out(\d\d)(?!\d)", text)):
+        return tuple(map(int, found[1] + found[2])), False
     digit, number, more = r"([1-9])", r"(0?[1-9]\d?)", count - 1
     patterns = [
         (rf"(?<![a-z]){_WORD}{number}" + rf"{_GAP}*{_WORD}{number}" * more + rf"(?!{_GAP}*p\d)", 1),
@@ -69,6 +72,22 @@ def ports_in_name(name: str, count: int) -> tuple[Ports, bool] | None:
     return None
 
 
+def ports_at_end(names: list[str], count: int) -> list[Ports] | None:
+    """The ports of a set of names such as `butler_15` or `ch1_ch5`, if each ends in its own.
+
+    One such name could be a serial number. A run of those soon has a 0 or a repeated digit.
+    """
+    ending = r"(?<!\d)(?:" + r"\D{0,4}".join([r"([1-9])"] * count) + r")\D*$"
+    sets = []
+    for name in names:
+        found = re.search(ending, _NOISE.sub(" ~ ", name.lower()))
+        if not found or len(set(found.groups())) < count:
+            return None
+        turn = -1 if count == 2 and found.string[: found.start()].endswith("s") else 1
+        sets.append(tuple(map(int, found.groups()))[::turn])
+    return sets if count > 1 and len(set(sets)) == len(sets) > 2 else None
+
+
 def read_port_map(path: PathLike) -> dict[str, Ports]:
     """Rows of a file name and its ports, such as `sweep_07.s2p, 1, 5`. A head row is optional."""
     name = Path(path).name
@@ -76,7 +95,8 @@ def read_port_map(path: PathLike) -> dict[str, Ports]:
     for number, line in numbered_lines(read_text(path, limit_bytes=1_000_000)):
         line = re.sub(r"(^|\s)[#!].*", "", line).strip(" \t,;")
         row = re.fullmatch(
-            r"""(.{1,300}?\.[a-z]\w*|\S+?)["']?((?:[\s,;:=\["]++(?:port ?|p)?\d{1,4}(?:\.0)?)+)["\]]?""",
+            r"""(.{1,300}?\.[a-z]\w*|\S+?)["']?"""
+            r"""((?:[\s,;:=\["]++(?:port ?|p)?\d{1,4}(?:\.0)?)+)["\]]?""",
             line[:1000],
             re.IGNORECASE,
         )

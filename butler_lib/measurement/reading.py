@@ -101,7 +101,7 @@ def _parse(name: str, text: str) -> Sweep:
         return table
     raise InputError(
         f"{name}: no Touchstone option line, no column heads such as 'Freq (GHz), S21 (dB)' and "
-        "no table of ports, so the meaning and units of its content are unknown"
+        "no rows of values by port, so the meaning and units of its content are unknown"
     )
 
 

@@ -49,7 +49,4 @@ def read_reference(path: PathLike) -> Reference:
 
 
 def _response(path: Path) -> Sweep:
-    sweep = tidy(read_sweep(path))
-    if not sweep.complete:
-        raise InputError(f"{sweep.name}: a reference needs every S-parameter, with its phase")
-    return referred(sweep, Z0_OHM)
+    return referred(tidy(read_sweep(path)), Z0_OHM)

@@ -33,7 +33,7 @@ def built_board(
     isolations_db: Mapping[str, float] | None = None,
     crossover_deg: float = 61.2,
 ) -> Sweep:
-    """`matrix` drawn in straight microstrip for `substrate`, and made on a slightly different one."""
+    """`matrix` drawn in straight microstrip for `substrate`, and made on another."""
     real = replace(
         substrate,
         er=substrate.er * (1 + er_percent / 100),

@@ -1,6 +1,7 @@
 """From the files and folders a user names to sweeps, each placed on ports of the board."""
 
 import os
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from butler_lib.errors import InputError
 from butler_lib.files import PathLike
 from butler_lib.measurement.formats.touchstone import EXTENSION
-from butler_lib.measurement.naming import Ports, ports_in_name
+from butler_lib.measurement.naming import Ports, ports_at_end, ports_in_name
 from butler_lib.measurement.reading import is_one_path, read_sweep
 from butler_lib.measurement.sweep import Sweep, unknown_matrix
 
@@ -54,9 +55,15 @@ def gather(
         else:
             unnamed.append((file, sweep))
     if not named:
+        sweeps = [sweep for _, sweep in unnamed]
+        if len({s.ports for s in sweeps}) == 1 and (
+            ends := ports_at_end([s.name for s in sweeps], sweeps[0].ports)
+        ):
+            notes.append("the last digits of each name are taken as its ports; check the mapping")
+            return [_place(s, e, "last digits") for s, e in zip(sweeps, ends, strict=True)], notes
         if not unnamed:
             raise InputError(f"none of the files can be read; {notes[0]}")
-        return _as_numbered([sweep for _, sweep in unnamed]), notes
+        return _as_numbered(sweeps), notes
     for file, _ in unnamed:
         if file in chosen and _is_touchstone(file):
             raise InputError(_no_ports(file.name))
@@ -124,12 +131,14 @@ def _by_name(sweep: Sweep) -> Placed | None:
     if pair and not sweep.known.all():
         # An export named S51 whose column is S51 already uses the board's numbers.
         source, to = pair[0]
-        if max(pair[0]) == sweep.ports and sweep.known[to - 1, source - 1] and not pair[1]:
-            if sweep.ports > 2 or not sweep.known[1, 0]:
-                return Placed(sweep, tuple(range(1, sweep.ports + 1)), "column heads")
+        own = max(pair[0]) == sweep.ports and sweep.known[to - 1, source - 1] and not pair[1]
+        if own and (sweep.ports > 2 or not sweep.known[1, 0]):
+            return Placed(sweep, tuple(range(1, sweep.ports + 1)), "column heads")
     if pair and sweep.ports <= 2:
         ports, in_out = pair
-        if ports[0] == ports[1] and not in_out:
+        # An export's column, or the name, may say that a lone trace is the reflection.
+        s11 = not _is_touchstone(Path(sweep.name)) or re.search(r"(?i)s11(?!\d)", sweep.name)
+        if (ports[0] == ports[1] and not in_out) or (sweep.ports == 1 and s11):
             return _place(sweep, ports[:1], "file name")
         return _place(sweep, ports, "input and output" if in_out else "file name")
     if named := ports_in_name(sweep.name, sweep.ports):
@@ -142,9 +151,13 @@ def _place(sweep: Sweep, ports: Ports, basis: str) -> Placed:
         # One trace saved alone is a 1-port file, even when it is a transmission.
         s = unknown_matrix(sweep.name, len(sweep.f_hz), 2)
         s[:, 1, 0] = sweep.s[:, 0, 0]
-        lacking = {"no_phase": sweep.no_phase, "no_magnitude": sweep.no_magnitude}
-        moved = {key: frozenset((1, 0) for _ in entries) for key, entries in lacking.items()}
-        sweep = replace(sweep, s=s, z0=complex(np.ravel(sweep.z0)[0]), **moved)
+        sweep = replace(
+            sweep,
+            s=s,
+            z0=complex(np.ravel(sweep.z0)[0]),
+            no_phase=frozenset((1, 0) for _ in sweep.no_phase),
+            no_magnitude=frozenset((1, 0) for _ in sweep.no_magnitude),
+        )
         sweep = sweep.noting(f"{sweep.name}: one trace on two ports, taken as their transmission")
     elif len(ports) == 1 and sweep.ports == 2:
         z0 = complex(np.ravel(sweep.z0)[0])

@@ -67,6 +67,11 @@ def stitch(
         if item.sweep.port_modes:
             raise InputError(f"{item.sweep.name}: mixed-mode data; export single-ended ports")
     sweeps = [tidy(item.sweep) for item in placed]
+    notes += [
+        f"{sweep.name}: many frequencies repeat, and are averaged; did a spreadsheet round them?"
+        for item, sweep in zip(placed, sweeps, strict=True)
+        if len(sweep.f_hz) < 0.75 * len(item.sweep.f_hz)
+    ]
     z0 = z0_ohm or _common_impedance(sweeps, notes)
     f_hz = _common_grid(sweeps, notes)
     blocks = [

@@ -41,7 +41,10 @@ _SIMULATED = re.compile(r"\b(simulated|hfss|cst|ansys|sonnet|openems|microwave o
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """What was found. For a part alone, `matrix` is the predicted one, described by `prediction`."""
+    """What was found. For a part alone, `matrix` is the predicted one, described by `prediction`.
+
+    `assumed` names what was not given, of "phase step", "substrate" and "limits".
+    """
 
     stitched: Stitched
     device: str
@@ -56,6 +59,7 @@ class Study:
     steps_deg: tuple[float, ...] = ()
     prediction: str = ""
     diagnosis: Diagnosis | None = None
+    assumed: frozenset[str] = frozenset()
 
     @property
     def board(self) -> Sweep:
@@ -66,10 +70,10 @@ class Study:
         """How to label the data. A file can say that it is simulated, but not that it is not."""
         return "simulated data" if _SIMULATED.search(self.board.comments) else "your data"
 
-    def outputs(self) -> Complex | None:
+    def outputs(self) -> Complex:
         """The matrix's waves (outputs, inputs) at f0, for its beams; NaN without both parts."""
         if self.matrix is None:
-            return None
+            raise InputError(f"a {self.device} makes no beams")
         centre = self.matrix.mirrored().at(np.array([self.f0_ghz * 1e9]))
         return transmission(centre.phasors()[0] + 0 * centre.magnitudes()[0])
 
@@ -99,7 +103,7 @@ def measure(
     """
     if device not in (None, *DEVICES):
         raise InputError(f"the device is one of {', '.join(DEVICES)}, not {device!r}")
-    limits = checked_limits(limits) if limits else DEFAULT_LIMITS
+    given_limits = checked_limits(limits or {})
     if z0_ohm is not None:
         checks.number("the reference impedance", z0_ohm, 1, 1000)
     if reference:
@@ -134,13 +138,14 @@ def measure(
     empty = pd.DataFrame()
     study = Study(stitched, "network", f0_ghz, band, empty, empty, notes, corrections, reference)
     study = _judged(study, device, phase_step_deg, substrate)
-    if limits is not DEFAULT_LIMITS and (
-        idle := [key for key in limits if key not in study.figures]
-    ):
+    assumed = {"phase step": phase_step_deg, "substrate": substrate, "limits": given_limits or None}
+    study = replace(study, assumed=frozenset(k for k, v in assumed.items() if v is None))
+    if idle := [key for key in given_limits if key not in study.figures]:
         raise InputError(f"a {study.device} has no figure {idle[0]} to limit")
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=2)
-    return replace(study, verdicts=verdicts(study.figures, limits, study.device == "matrix"))
+    judged = verdicts(study.figures, given_limits or DEFAULT_LIMITS, study.device == "matrix")
+    return replace(study, verdicts=judged)
 
 
 def _dated(sweep: Sweep, f0_ghz: float | None) -> Sweep:
@@ -212,7 +217,8 @@ def _as_matrix(
 ) -> Study:
     board, n = study.board, study.board.ports // 2
     if step_deg is None:
-        step_deg = likely_step_deg((design or board).mirrored().at(np.array([study.f0_ghz * 1e9])))
+        whole = design if design and design.complete else board
+        step_deg = likely_step_deg(whole.mirrored().at(np.array([study.f0_ghz * 1e9])))
         if step_deg != -180 / n:
             study.notes.append(
                 f"no --phase-step is given; the data suggest {step_deg:g}°, which is used"
@@ -220,6 +226,12 @@ def _as_matrix(
     steps = target_steps_deg(step_deg, n)
     figures = matrix_figures(board, steps, study.f0_ghz, study.band_ghz)
     study = replace(study, device="matrix", figures=figures, matrix=board, steps_deg=steps)
+    if design and not (design.complete and len(design.f_hz) > 3):
+        study.notes.append(
+            f"{design.name} is not a whole S-matrix over a band, so it is only drawn; "
+            "the diagnosis compares with a circuit model"
+        )
+        design = None
     try:
         found = diagnose(board, study.f0_ghz, step_deg, substrate or _USUAL_SUBSTRATE, design)
     except InputError as error:

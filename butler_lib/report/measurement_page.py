@@ -14,6 +14,8 @@ from butler_lib.views.measurement import (
     stitching_figure,
 )
 
+TITLE = "Measurement of a"
+
 _MOST_PAIRS = 30
 _POOR_FIT = 0.03  # rms wave: about 0.5 dB or 3.5 degrees on every path
 
@@ -26,7 +28,8 @@ def findings(study: Study) -> list[tuple[str, str]]:
     lines = [
         (
             f"{study.device.capitalize()} with {study.board.ports} ports from {files} "
-            f"file{'s' * (files > 1)} ({study.origin}{corrections}): f0 {study.f0_ghz:g} GHz{band}.",
+            f"file{'s' * (files > 1)} ({study.origin}{corrections}): "
+            f"f0 {study.f0_ghz:g} GHz{band}.",
             "",
         )
     ]
@@ -61,6 +64,9 @@ def findings(study: Study) -> list[tuple[str, str]]:
         ]
         if not found.causes:
             lines.append(("No single fault stands out from the noise and the model's error.", ""))
+        elif "phase step" in study.assumed and not study.reference:
+            step = f"The causes assume a step of {study.steps_deg[0]:g}° from input 1"
+            lines.append((f"{step}; if the design has another, give --phase-step.", ""))
         if found.misfit_after > _POOR_FIT:
             advice = "" if study.reference else " Give its simulation with --reference."
             lines.append(
@@ -86,7 +92,7 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def study_page(study: Study, files: list[str], spacing_wl: float = 0.5) -> Page:
-    page = Page(f"Measurement of a {study.device}")
+    page = Page(f"{TITLE} {study.device}")
     for text, tone in findings(study):
         page.text(text, tone)
     page.links(files)
@@ -100,13 +106,16 @@ def study_page(study: Study, files: list[str], spacing_wl: float = 0.5) -> Page:
         readable(study.figures), f"From {study.origin}. A path measured one way counts for both."
     )
     if len(study.verdicts):
-        page.table(readable(study.verdicts), "The worst input against each limit.")
+        usual = " These are defaults; set yours with --limit." * ("limits" in study.assumed)
+        page.table(readable(study.verdicts), f"The worst input against each limit.{usual}")
     if swept and study.device == "matrix":
         against = "the simulated reference" if study.reference else "a circuit model with no fault"
         dashed = f" Dashed: {against}." if study.reference or study.diagnosis else ""
         page.figure(overlay_figure(study), f"Solid: {study.origin}.{dashed}")
     elif swept:
-        page.figure(network_figure(study), f"Solid: {study.origin}. Dashed, if any: the reference.")
+        drawn = study.reference and study.reference.response.ports == study.board.ports
+        dashed = " Dashed: the simulated reference." if drawn else ""
+        page.figure(network_figure(study), f"Solid: {study.origin}.{dashed}")
     if study.diagnosis:
         _diagnosis(page, study)
     if study.prediction and study.matrix:
@@ -127,12 +136,16 @@ def _diagnosis(page: Page, study: Study) -> None:
     assert found is not None
     page.heading("Diagnosis")
     model, substrate = found.model, found.model.substrate
-    base = "the reference, changed as a circuit model" if study.reference else "a circuit model"
+    base = (
+        "a circuit model" if model.departure is None else "the reference, varied as a circuit model"
+    )
+    assumed = " (assumed; give yours with --substrate)" * ("substrate" in study.assumed)
     page.text(
         f"The data are compared with {base} of the {model.matrix.title} on εr {substrate.er:g}, "
-        f"{substrate.h_mm:g} mm. The rms misfit of the waves falls from {found.misfit_before:.4f} "
-        f"to {found.misfit_after:.4f}; 0.01 is about 0.2 dB or 1° on a path of a 4×4. "
-        "Each ± is one standard deviation, and each size is a change from the reference."
+        f"{substrate.h_mm:g} mm{assumed}. The rms misfit of the waves falls from "
+        f"{found.misfit_before:.4f} to {found.misfit_after:.4f}; "
+        "0.01 is about 0.2 dB or 1° on a path of a 4×4. "
+        "Each ± is one standard deviation, and each size is a change from the faultless board."
     )
     if found.order:
         page.text(
@@ -160,7 +173,7 @@ def _beams(page: Page, study: Study, spacing_wl: float) -> None:
     source = "the predicted matrix" if study.prediction else study.origin
     caption = f"Computed from {source}, for isotropic elements {spacing_wl:g} wavelengths apart."
     page.figure(beams_figure(study, spacing_wl), caption)
-    page.table(table, caption, 1)
+    page.table(table, "Each input's beam. A width is blank if the beam reaches the horizon.", 1)
 
 
 def _files(page: Page, study: Study) -> None:

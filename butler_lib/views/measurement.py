@@ -71,31 +71,38 @@ def overlay_figure(study: Study, fitted: bool = False) -> Figure:
     high = max(study.band_ghz[1], study.f0_ghz * (1 + _SPAN))
     f_hz = board.f_hz[(board.f_hz >= low * 1e9) & (board.f_hz <= high * 1e9)]
     board = board.at(f_hz[:: -(-len(f_hz) // _MOST_POINTS)]) if len(f_hz) > 2 else board
-    f_ghz, dashed = board.f_hz / 1e9, None
+    f_ghz, design = board.f_hz / 1e9, None
     if study.device == "matrix" and (found or study.reference):
         grid = np.linspace(max(f_ghz[0], low), min(f_ghz[-1], high), 121)
-        design = study.reference.response.at(grid * 1e9).s if study.reference else None
+        design = study.reference.response.mirrored().at(grid * 1e9) if study.reference else None
         if found and (fitted or design is None):
             model = found.fitted(grid) if fitted else found.model.response(grid)
-            design = model if design is None else model + 0 * design  # only where it is known
-        dashed = (grid, design)
+            if design and found.model.departure is not None:
+                model = model + 0 * design.s  # only where the design is known
+            design = Sweep("model", grid * 1e9, model)
     inputs = range(1, min(len(study.steps_deg), 8) + 1)
+    dashed = (design.f_hz / 1e9, design.s) if design else None
     figure = matrix_figure(
         f_ghz, board.s, study.steps_deg, study.band_ghz, dashed=dashed, inputs=inputs
     )
-    _blank_unknown(figure, board)
+    _blank_unknown(figure, board, "-")
+    if design:
+        _blank_unknown(figure, design, "--")
     return figure
 
 
-def _blank_unknown(figure: Figure, board: Sweep) -> None:
+def _blank_unknown(figure: Figure, board: Sweep, linestyle: str) -> None:
     """Magnitudes alone draw no phase steps, and phases alone no levels."""
     n = board.ports // 2
     for column, lacking in ((1, board.no_magnitude), (2, board.no_phase)):
         for source, ax in enumerate(figure.axes[column::3]):
             if any((output, source) in lacking for output in range(n, 2 * n)):
-                for curve in ax.lines[: n + 1 - column]:
+                for curve in [each for each in ax.lines if each.get_linestyle() == linestyle]:
                     curve.remove()
-                ax.text(0.5, 0.85, "not measured", transform=ax.transAxes, ha="center", color=GREY)
+                ax.relim()
+                ax.autoscale(axis="y")
+                if linestyle == "-":
+                    ax.text(0.5, 0.85, "unknown", transform=ax.transAxes, ha="center", color=GREY)
 
 
 def network_figure(study: Study) -> Figure:
@@ -111,9 +118,17 @@ def network_figure(study: Study) -> Figure:
         ports = (np.flatnonzero(board.known[:, source - 1]) + 1)[:8]
         plot_levels(ax, board.f_hz / 1e9, board.magnitudes(), source, ports)
         if study.reference and (design := study.reference.response).ports == board.ports:
-            plot_levels(ax, design.f_hz / 1e9, design.s, source, ports, linestyle="--", label=None)
+            plot_levels(
+                ax,
+                design.f_hz / 1e9,
+                design.magnitudes(),
+                source,
+                ports,
+                linestyle="--",
+                label=None,
+            )
         shade_band(ax, study.band_ghz)
-        ax.set(xlabel="Frequency (GHz)", ylabel="Level (dB)")
+        ax.set(xlabel="Frequency (GHz)", ylabel="Level (dB)", xlim=board.f_hz[[0, -1]] / 1e9)
         legend_above(ax)
     axes[0, 0].set_ylim(bottom=max(axes[0, 0].get_ylim()[0], -60))
     return figure

@@ -10,12 +10,15 @@ from butler_lib.circuits.couplers import exact_ring
 from butler_lib.circuits.parts import crossover, shifter
 from butler_lib.circuits.topologies import nonstandard
 from butler_lib.cli import main
+from butler_lib.errors import InputWarning
 from butler_lib.measurement.reading import read_network
+from butler_lib.measurement.reference import read_reference
 from butler_lib.measurement.simulated import built_board, save_pairs
 from butler_lib.measurement.study import measure
 from butler_lib.measurement.sweep import Sweep
 from butler_lib.measurement.writing import write_touchstone
 from butler_lib.substrate import Substrate
+from butler_lib.views.measurement import overlay_figure
 
 SUBSTRATE = Substrate(3.48, 0.168, 0.0037, 0.035)
 F_GHZ = np.linspace(2.2, 3.0, 21)
@@ -94,6 +97,27 @@ def test_a_table_of_losses_gives_no_phase_until_its_phases_come(tmp_path):
     (tmp_path / "phase.csv").write_text("\n".join(["Phase (deg),P1,P2", *rows]))
     assert run(tmp_path, "--f0", 2.45, "--out", tmp_path / "out") == 0
     assert pd.read_csv(tmp_path / "out" / "figures.csv").loc[0, "dp_f0_deg"] == pytest.approx(2)
+
+
+def test_a_reference_of_magnitudes_is_drawn_but_not_fitted_to(tmp_path):
+    board = built_board(nonstandard(-30), F_GHZ, 2.6, SUBSTRATE)
+    write_touchstone(tmp_path / "board.s8p", board, "")
+    (tmp_path / "ads.txt").write_text("freq\tdB(S(8,1))\n2e9\t-6\n3e9\t-7\n")
+    with pytest.warns(InputWarning) as caught:
+        study = measure(tmp_path / "board.s8p", reference=read_reference(tmp_path / "ads.txt"))
+    assert any("only drawn" in str(warning.message) for warning in caught)
+    assert study.diagnosis.misfit_after < 0.01
+    levels, steps = overlay_figure(study).axes[1:3]
+    assert levels.lines[-1].get_ydata()[60] == pytest.approx(-6.6, abs=0.05)
+    assert {curve.get_linestyle() for curve in steps.lines} == {"-"}
+
+
+def test_another_page_is_kept_and_our_own_results_are_not_read_back(tmp_path, capsys):
+    write_touchstone(tmp_path / "line.s2p", Sweep("x", F_GHZ * 1e9, shifter(30 * F_GHZ)), "")
+    assert run(tmp_path, "--out", tmp_path) == run(tmp_path, "--out", tmp_path) == 0
+    (tmp_path / "index.html").write_text("mine")
+    assert run(tmp_path, "--out", tmp_path) == 1
+    assert (tmp_path / "index.html").read_text() == "mine"
 
 
 def test_names_and_comments_stay_text(tmp_path):

@@ -15,7 +15,7 @@ F_GHZ = np.linspace(2.2, 3.0, 41)
 
 
 def board(matrix, folded=False, noise=0.003, **faults):
-    """With unequal input cables. A folded one is a few degrees and -20 dB from the circuit model."""
+    """With unequal input cables. A folded one is a few degrees and -20 dB off the model."""
     if folded:
         errors = {"PS2": 3, "PS3": -2} | faults.pop("shifter_errors_deg", {})
         faults |= {"shifter_errors_deg": errors, "h_percent": 9, "crossover_deg": 140}
@@ -92,3 +92,10 @@ def test_the_proposed_order_restores_the_beams(order):
 def test_the_step_is_read_from_the_data(matrix):
     sweep = Sweep("x", np.array([1e9]), matrix.solve()[None])
     assert likely_step_deg(sweep) == pytest.approx(matrix.steps_deg[0])
+
+
+@pytest.mark.parametrize("order", [(1, 2, 3, 4, 5, 6, 7, 8), (1, 3, 2, 4, 5, 6, 7, 8)])
+@pytest.mark.parametrize("shifter", ["PS1", "PS3"])
+def test_neither_a_wrong_shifter_nor_a_swap_misleads_the_step(shifter, order):
+    sweep = board(nonstandard(-20), shifter_errors_deg={shifter: 10}).reordered(order)
+    assert likely_step_deg(sweep.at(np.array([2.6e9]))) == -20

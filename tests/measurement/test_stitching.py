@@ -36,6 +36,7 @@ def pairs(whole):
         *("butler4x4_p15.s2p", "rev2_p15.s2p", "rev2p15.s2p", "bm_2p45GHz_p1_5.s2p", "bmP1P5.s2p"),
         *("2024-03-12_1-5.s2p", "p15_run2.s2p.txt", "15.s2p", "board3_1_5 (2).s2p", "P01P05.s2p"),
         *("setup12_S51.csv", "p15_s2p.txt", "butler_v1.2_ports15.s2p", "top_in1out5.s2p"),
+        "f2p45_p15.s2p",
     ],
 )
 def test_the_usual_names_give_ports_1_and_5(name):
@@ -47,6 +48,25 @@ def test_the_usual_names_give_ports_1_and_5(name):
 )
 def test_other_numbers_are_not_ports(name):
     assert ports_in_name(name, 2) is None
+
+
+@pytest.mark.parametrize("name", ["butler_{}{}", "lab5_{}_{}", "4x4_tx{}_rx{}", "bmp{}p{}_cal"])
+def test_a_whole_folder_shows_that_last_digits_are_ports(tmp_path, name):
+    for item in pairs(board()):
+        write_touchstone(tmp_path / f"{name.format(*item.ports)}.s2p", item.sweep, "")
+    assert np.allclose(stitch(gather([tmp_path])[0]).board.s, board().s)
+
+
+def test_serial_numbers_are_not_taken_for_ports(tmp_path):
+    for serial, item in enumerate(pairs(board()), 16):
+        write_touchstone(tmp_path / f"trace_{serial}.s2p", item.sweep, "")
+    with pytest.raises(InputError, match="port map"):
+        gather([tmp_path])
+
+
+def test_a_lone_s11_column_is_a_reflection_whatever_pair_is_named(tmp_path):
+    (tmp_path / "p26.csv").write_text("f (GHz),S11 (dB)\n1,-20\n")
+    assert gather([tmp_path])[0][0].ports == (2,)
 
 
 def test_longer_names():

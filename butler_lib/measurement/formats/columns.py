@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from butler_lib.measurement.formats.text import FREQUENCY_UNIT, HERTZ
+from butler_lib.measurement.formats.text import FREQUENCY_UNIT, HERTZ, split_labels
 from butler_lib.measurement.sweep import Entry
 
 _PORT = r"[^,()\[\]]*"
@@ -65,6 +65,7 @@ def words_of(label: str) -> set[str]:
 
 def part_of(label: str) -> str:
     """One of rad, deg, loss, db, re, im and mag; empty if the label does not say."""
+    label = re.sub(r"\|[^|]*\|", " mag ", label.replace("∠", " angle "))
     words = words_of(re.sub(r"(?i)s(?=[(\[_]?\d)", " ", label))
     return next((part for part, names in _PARTS if words & names), "")
 
@@ -91,6 +92,21 @@ def entries_in(label: str, names: dict[int, str] | None = None) -> list[Entry]:
             ports.append(number - 1)
         entries.append((ports[0], ports[1]))
     return entries
+
+
+def stated_ohms(above: str) -> float:
+    """The reference impedance that the text over the columns gives, or else 50."""
+    found = re.search(r"(?i)\b(?:z[0o]|impedance)\b[^\n\d]{0,12}([1-9]\d{0,2}(?:[.,]\d+)?)", above)
+    return float(found[1].replace(",", ".")) if found else 50.0
+
+
+def under_merged_heads(labels: list[str], above: str, delimiter: str) -> list[str]:
+    """Join `dB` and `deg` with the `S21` that a spreadsheet has over both, in the row above."""
+    upper = split_labels(above.rpartition("\n")[2], delimiter)
+    if any(map(_ENTRY.search, labels)) or upper[0] or not any(map(_ENTRY.fullmatch, upper)):
+        return labels
+    over = (next(filter(None, reversed(upper[: k + 1])), "") for k in range(len(labels)))
+    return [x if is_frequency(x) else f"{top} {x}" for top, x in zip(over, labels, strict=True)]
 
 
 def read_columns(labels: list[str], above: str, file_name: str) -> tuple[list[Column], list[str]]:

@@ -17,6 +17,8 @@ from butler_lib.measurement.formats.columns import (
     is_frequency,
     part_of,
     read_columns,
+    stated_ohms,
+    under_merged_heads,
 )
 from butler_lib.measurement.formats.text import (
     HERTZ,
@@ -26,6 +28,7 @@ from butler_lib.measurement.formats.text import (
     problem,
     quantity,
     quoted,
+    size_and_angle,
     split_cells,
     split_labels,
     without_thousands,
@@ -35,7 +38,6 @@ from butler_lib.measurement.sweep import Sweep
 
 _LOWEST_UNSTATED_HZ = 1e5  # no sweep reaches this in MHz or GHz, so it must be in Hz
 _LONGEST_HEAD = 1_000_000
-_POLAR = re.compile(r"(\S+?)\s*(db)?\s*[/∠<]\s*(\S+?)°?", re.IGNORECASE)
 
 
 def head_of(line: str) -> tuple[list[str], str] | None:
@@ -93,7 +95,7 @@ def read_export(name: str, text: str) -> Sweep:
         raise InputError(f"{name}: there are column heads, but no rows of numbers under them")
     if re.search(r"(?im)^BEGIN\b", text[:20_000]) and "END" not in text[-2000:].upper():
         notes.append(f"{name}: BEGIN has no END; the file may be cut short")
-    return assemble(name, pieces).noting(*notes)
+    return assemble(name, pieces, stated_ohms(blocks[0].above)).noting(*notes)
 
 
 def _plain_row(block: _Block, line: str, number: int) -> bool:
@@ -148,6 +150,7 @@ def _row(block: _Block, line: str, number: int, name: str, notes: list[str]) -> 
 
 def _read_head(block: _Block, name: str) -> list[str]:
     try:
+        block.labels = under_merged_heads(block.labels, block.above, block.delimiter)
         block.columns, skipped = read_columns(block.labels, block.above, name)
     except ValueError as error:
         raise problem(name, block.line, str(error)) from None
@@ -187,12 +190,11 @@ def _value(block: _Block, index: int, cell: str) -> float | complex:
             if unit:
                 block.units[index] = unit
             return value
-    polar = _POLAR.fullmatch(cell.strip())
-    if polar and (size := quantity(polar[1])) and (angle := quantity(polar[3])):
-        in_db = polar[2] or part_of(block.labels[index]) == "db"
-        return complex(
-            (10 ** (size[0] / 20) if in_db else size[0]) * np.exp(1j * np.radians(angle[0]))
-        )
+    if polar := size_and_angle(cell):
+        size, in_db, angle_deg = polar
+        if in_db or part_of(block.labels[index]) == "db":
+            size = 10 ** (min(size, 1000) / 20)
+        return complex(size * np.exp(1j * np.radians(angle_deg)))
     try:
         text = re.sub(r"[ij]([\d.e+-]+)$", r"\1j", cell.replace(" ", "").lower())
         return complex(text.replace("i", "j"))

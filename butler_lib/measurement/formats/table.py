@@ -6,7 +6,8 @@ import numpy as np
 
 from butler_lib.errors import InputError
 from butler_lib.measurement.formats.text import HERTZ, problem
-from butler_lib.measurement.formats.typed import Cell, LineError, cells_of, rows_of
+from butler_lib.measurement.formats.typed import cells_of
+from butler_lib.measurement.formats.typed_cells import Cell, LineError, Row, is_derived, rows_of
 from butler_lib.measurement.sweep import Entry, Sweep, entry_name, unknown_matrix
 
 MAX_CHARACTERS = 5_000_000
@@ -24,12 +25,13 @@ def read_table(name: str, text: str) -> Sweep | None:
     if len(text) > MAX_CHARACTERS:
         return None
     try:
-        cells = cells_of(rows_of(text), name)
+        rows = rows_of(text)
+        cells = cells_of(rows, name)
     except LineError as error:
         raise problem(name, *error.args) from None
     if not cells:
         return None
-    notes = []
+    notes = _left_out(name, rows, cells)
     if not all(cell.predicted for cell in cells):
         cells = [cell for cell in cells if not cell.predicted]
     else:
@@ -76,6 +78,20 @@ def read_table(name: str, text: str) -> Sweep | None:
         relative_phase=bool(has_angle.any()),
         notes=tuple(notes),
     )
+
+
+def _left_out(name: str, rows: list[Row], cells: list[Cell]) -> list[str]:
+    """A note on the rows of values that gave none, such as one with a mistyped port."""
+    used = {cell.line for cell in cells}
+    lines = [
+        str(line)
+        for line, row in rows
+        if line not in used
+        and not (row[0].startswith(("#", "!")) or is_derived(row[0]))
+        and len(re.findall(r"(?i)\d[.,]\d+(?![\d.]| ?[kmg]hz)", " ".join(row))) > 1
+    ]
+    cause = "values that belong to no path are left out"
+    return [f"{name}, line {', '.join(lines[:8])}: {cause}"] if lines else []
 
 
 def _plain(cell: Cell) -> float:

@@ -21,6 +21,7 @@ _NUMBER = re.compile(r"([-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:[ed][-+]?\d+)?)\s*([a-z°
 _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?P<mark>[.,' ])\d{3}(?:(?P=mark)\d{3})*(?P<rest>[.,]\d*)?"
 )
+_POLAR = re.compile(r"(\S+?)\s*(db)?\s*[/∠<]\s*(\S+?)\s*(?:°|deg)?", re.IGNORECASE)
 _CHUNK = 1 << 20
 
 
@@ -74,12 +75,24 @@ def quantity(cell: str) -> tuple[float, str] | None:
 
 
 def without_thousands(cells: list[str]) -> list[str]:
-    """In a row that has decimal points, 2,450 is a whole number."""
-    if not any(re.search(r"\d\.\d", cell) for cell in cells):
+    """In a row that has decimal points, 2,450 is a whole number; with decimal commas, 2.450."""
+    grouped = [re.fullmatch(r"\s*[1-9]\d{0,2}([.,])\d{3}\s*", cell) for cell in cells]
+    if not any(grouped):
         return cells
+    plain = " ".join(cell for cell, found in zip(cells, grouped, strict=True) if not found)
+    decimal = re.findall(r"(?<=\d)[.,](?=\d)", plain) or ["." if "." in "".join(cells) else ","]
     return [
-        c.replace(",", "") if re.fullmatch(r"\s*[1-9]\d{0,2},\d{3}\s*", c) else c for c in cells
+        cell.replace(found[1], "") if found and found[1] not in decimal else cell
+        for cell, found in zip(cells, grouped, strict=True)
     ]
+
+
+def size_and_angle(cell: str) -> tuple[float, bool, float] | None:
+    """The size, whether it is marked as dB, and the degrees of `0.5 / -90` or `-6 dB ∠ -90°`."""
+    polar = _POLAR.fullmatch(cell.strip()[:100])
+    if polar and (size := quantity(polar[1])) and (angle := quantity(polar[3])):
+        return size[0], bool(polar[2]), angle[0]
+    return None
 
 
 def is_blank(cell: str) -> bool:
@@ -110,10 +123,11 @@ def split_labels(line: str, delimiter: str) -> list[str]:
         if found["gap"]:
             labels.append(line[start : found.start()])
             start = found.end()
-    return [label.strip().strip('"').strip() for label in (*labels, line[start:])]
+    # A spreadsheet quotes CST's #"Frequency / GHz" again, with the # inside.
+    return [label.strip().lstrip('"# ').rstrip('" ') for label in (*labels, line[start:])]
 
 
 def delimiter_of(line: str) -> str:
     """The separator of a row of labels or values. Commas come late: they may be decimal."""
-    bare = re.sub(r'"[^"]*"|\([^()]*\)|\[[^\[\]]*\]|\bS\d,\d\b|/\w+,\w+', "x", line)
+    bare = re.sub(r'"[^"]*"|\([^()]*\)|\[[^\[\]]*\]|\|S\d+\||\bS\d,\d\b|/\w+,\w+', "x", line)
     return next((mark for mark in "\t;|," if mark in bare), " ")

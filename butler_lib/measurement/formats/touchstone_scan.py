@@ -4,7 +4,13 @@ import re
 from array import array
 from dataclasses import dataclass, field
 
-from butler_lib.measurement.formats.text import numbered_lines, problem, quantity, quoted
+from butler_lib.measurement.formats.text import (
+    numbered_lines,
+    problem,
+    quantity,
+    quoted,
+    without_thousands,
+)
 from butler_lib.measurement.formats.touchstone_header import (
     Options,
     PortImpedances,
@@ -130,7 +136,7 @@ def _numbers(line: str) -> list[float]:
     else:
         cells = line.split("\t" if "\t" in line and " " not in line else None)
     values = []
-    for cell in cells:
+    for cell in without_thousands(cells):
         parsed = quantity(cell)
         if parsed and not parsed[1]:
             values.append(parsed[0])

@@ -32,7 +32,7 @@ class Piece:
     lines: NDArray[np.int64]
 
 
-def assemble(name: str, pieces: list[Piece]) -> Sweep:
+def assemble(name: str, pieces: list[Piece], z0_ohm: float) -> Sweep:
     grids = {id(piece.f_hz): piece for piece in pieces}.values()
     for piece in pieces:
         bad = ~((piece.f_hz >= 0) & (piece.f_hz < 1e15)) & ~np.isnan(piece.values)
@@ -66,7 +66,7 @@ def assemble(name: str, pieces: list[Piece]) -> Sweep:
         name,
         f_hz,
         s,
-        50.0 if z0 is None else np.repeat(z0[:, None], s.shape[1], axis=1),
+        z0_ohm if z0 is None else np.repeat(z0[:, None], s.shape[1], axis=1),
         no_phase=frozenset(entry for entry in entries if kinds.get(entry) == "magnitude"),
         no_magnitude=frozenset(entry for entry in entries if kinds.get(entry) == "phase"),
         notes=tuple(notes),
@@ -105,8 +105,8 @@ def _combine(
 ) -> tuple[Complex, str]:
     """The trace, and whether it is `complex` or only a `magnitude` or a `phase`."""
     if "re" in parts and "im" in parts:
-        return parts["re"] + 1j * parts["im"], "complex"
-    size = None
+        return np.asarray(parts["re"] + 1j * parts["im"], complex), "complex"
+    size: Real | None = None
     if "db" in parts:
         size = 10 ** (parts["db"] / 20)
     elif "loss" in parts:
@@ -120,10 +120,10 @@ def _combine(
     if angle is None:
         if size is None:
             raise InputError(f"{name}: {label} has only one of its real and imaginary parts")
-        return size + 0j, "magnitude"
+        return size.astype(complex), "magnitude"
     if size is None:
         return np.exp(1j * angle), "phase"
-    return size * np.exp(1j * angle), "complex"
+    return np.asarray(size * np.exp(1j * angle), complex), "complex"
 
 
 def _ratios(name: str, receivers: dict[Entry | str, Complex]) -> dict[Entry, Complex]:
