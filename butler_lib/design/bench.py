@@ -13,7 +13,7 @@ from butler_lib.em import cache
 from butler_lib.em.layout import Layout
 from butler_lib.em.planar.solver import simulate
 
-CELL_LEVEL, BOARD_LEVEL, FINAL_LEVEL = 1, 2, 3
+LEVEL, FINAL_LEVEL = 1, 2
 _KINDS = {"H": "coupler", "X": "crossover", "P": "shifter"}
 
 
@@ -44,7 +44,7 @@ class Bench:
         """The index of f0."""
         return int(abs(self.f_ghz - self.spec.f0_ghz).argmin())
 
-    def solve(self, kind: str, layout: Layout, level: int = CELL_LEVEL) -> np.ndarray:
+    def solve(self, kind: str, layout: Layout, level: int = LEVEL) -> np.ndarray:
         """S over the band, counted as one solve of this `kind` unless it was made before."""
         name = cache.key([layout.to_dict(), level])
         if name not in self._known:
@@ -78,4 +78,4 @@ class Bench:
 
     def assembled(self, plan: Plan) -> Callable[[np.ndarray], np.ndarray]:
         """S against the dimensions, from the whole board solved at once."""
-        return lambda x: self.solve("board", plan.with_x(x).layout(), BOARD_LEVEL)
+        return lambda x: self.solve("board", plan.with_x(x).layout())

@@ -18,6 +18,8 @@ from butler_lib.substrate import Substrate
 
 Point = tuple[float, float]
 
+_SETBACK = 2.5  # from a crossover's neck to a via pad, in gaps
+
 
 @dataclass(frozen=True)
 class Style:
@@ -43,13 +45,18 @@ class Style:
         """From one leg of a folded 50 ohm line to the next."""
         return self.w_mm + self.gap_mm
 
+    @property
+    def fold_range_mm(self) -> tuple[float, float]:
+        """The widths that a hairpin may have."""
+        return max(self.w_mm / 2, self.rules.min_width_mm), self.w_mm
+
     def deg_per_mm(self, w_mm: float | None = None) -> float:
         """The delay of a straight line at f0; by default a 50 ohm one."""
         return float(microstrip(w_mm or self.w_mm, self.substrate, self.f0_ghz).deg_per_mm)
 
-    def line(self, points: Sequence[Point], w_mm: float | None = None) -> Layout:
+    def line(self, points: Sequence[Point], w_mm: float) -> Layout:
         """A two-port along `points`."""
-        copper = merge(trace(points, w_mm or self.w_mm))
+        copper = merge(trace(points, w_mm))
         return Layout(self.substrate, copper, (Port(*points[0]), Port(*points[-1])))
 
 
@@ -68,6 +75,16 @@ def folds(x: float, pitch: float, count: int, row: float, turn: float) -> list[P
     """`count` hairpins from the line y = `row` to y = `turn`, the first leg at `x`."""
     corners = ((0, row), (0, turn), (1, turn), (1, row))
     return [(x + (2 * k + leg) * pitch, y) for k in range(count) for leg, y in corners]
+
+
+def meander(points: Sequence[Point], w_mm: float, fold_mm: float) -> list[Polygon]:
+    """A path from left to right, `w_mm` wide in its two leads and `fold_mm` wide between them.
+
+    Close legs carry opposed currents, which lowers their impedance. A narrower line restores it.
+    """
+    (x0, y0), (x1, y1), half = points[1], points[-2], fold_mm / 2
+    leads = trace([points[0], (x0 + half, y0)], w_mm) + trace([(x1 - half, y1), points[-1]], w_mm)
+    return leads + trace(points[1:-1], fold_mm)
 
 
 @dataclass(frozen=True)
@@ -160,11 +177,13 @@ class Crossover:
 
     Both lines are narrow where they cross, for isolation. That and the slot add inductance,
     which the wide `wing` and `riser` sections make up for. Each line starts with hairpins, of
-    depth `over` and `under`, that make the two delays equal and can lengthen both.
+    depth `over` and `under` and of width `fold`, that make the two delays equal and can lengthen
+    both.
     """
 
     wing: float
     riser: float
+    fold: float
     over: float
     under: float
     hairpins: int = 1
@@ -176,7 +195,8 @@ class Crossover:
         w, gap = style.w_mm, style.gap_mm
         neck = max(style.rules.min_width_mm, round(0.2 * w, 3))
         pad = max(style.rules.via_drill_mm + 2 * ANNULAR_RING_MM, neck, round(0.4 * w, 3))
-        reach = max(neck / 2 + gap + pad + style.rules.min_gap_mm, w + gap)
+        # The pads are most of the capacitance between the two lines, so they stand well back.
+        reach = max(neck / 2 + _SETBACK * gap + pad + style.rules.min_gap_mm, w + gap)
         return neck, pad, reach, (pad + w) / 2 + max(gap + min(w, pad), style.space_mm)
 
     def strip(self, style: Style) -> float:
@@ -193,7 +213,7 @@ class Crossover:
         w, gap, width = style.w_mm, style.gap_mm, self.width(style)
         neck, pad, reach, row = self.core(style)
         centre, first = self.strip(style) + self.riser + reach, (style.space_mm + w) / 2
-        via = neck / 2 + gap + pad / 2
+        via = neck / 2 + _SETBACK * gap + pad / 2
 
         def both(x0: float, y0: float, x1: float, y1: float) -> list[Polygon]:
             """A rectangle about the crossing, and the same turned half a turn."""
@@ -204,7 +224,7 @@ class Crossover:
 
         def entry(sign: int, depth: float, end: float) -> list[Polygon]:
             hairpins = folds(first, style.pitch_mm, self.hairpins, sign * row, sign * (row + depth))
-            return trace([(0, sign * row), *hairpins, (end, sign * row)], w)
+            return meander([(0, sign * row), *hairpins, (end, sign * row)], w, self.fold)
 
         top = entry(1, self.over, centre) + trace([(centre, -row), (width, -row)], w)
         top += both(-self.wing / 2, pad / 2 + gap, self.wing / 2, row + w / 2)
@@ -215,7 +235,7 @@ class Crossover:
         top += both(via - pad / 2, -pad / 2, reach, pad / 2)
         pads = both(via - pad / 2, -pad / 2, via + pad / 2, pad / 2)
         (island,) = merge(pads + trace([(centre - via, 0), (centre + via, 0)], neck))
-        slot = island.envelope.buffer(style.rules.min_gap_mm, join_style="mitre").difference(island)
+        slot = island.buffer(style.rules.min_gap_mm, join_style="mitre").difference(island)
         ports = Port(0, row), Port(width, row), Port(width, -row), Port(0, -row)
         vias = tuple(Via(centre + x, 0.0, style.rules.via_drill_mm) for x in (-via, via))
         return Layout(style.substrate, merge(top), ports, merge([slot]), vias)
@@ -225,11 +245,12 @@ class Crossover:
 class Shifter:
     """A 50 ohm line from (0, `left`) to (`width`, `right`), with hairpins that hang down.
 
-    The hairpins keep to the right of x = `start`, and above y = `floor`.
+    The hairpins are `fold` wide, and keep to the right of x = `start` and above y = `floor`.
     """
 
     hairpins: int
     depth: float
+    fold: float
     width: float
     left: float
     right: float
@@ -247,4 +268,6 @@ class Shifter:
 
     def layout(self, style: Style) -> Layout:
         """Port 1 is on the left."""
-        return style.line(self.path(style))
+        path = self.path(style)
+        copper = merge(meander(path, style.w_mm, self.fold))
+        return Layout(style.substrate, copper, (Port(*path[0]), Port(*path[-1])))

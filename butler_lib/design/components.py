@@ -9,7 +9,7 @@ from butler_lib.circuits.couplers import Ring, estimated_ring
 from butler_lib.circuits.matrix import Matrix
 from butler_lib.circuits.parts import shifter
 from butler_lib.circuits.waves import Z0_OHM, delay
-from butler_lib.design.bench import BOARD_LEVEL, Bench
+from butler_lib.design.bench import Bench
 from butler_lib.design.cells import Coupler, Crossover, Style
 from butler_lib.design.floorplan import Plan, resized
 from butler_lib.design.objectives import coupler_objective, matrix_objective
@@ -22,7 +22,8 @@ DIFFERENCE = 0.02  # a large step, as a fraction of each dimension's scale
 def tune_crossover(bench: Bench, style: Style) -> Crossover:
     """Step 3: match both lines, then make their delays equal."""
     w, reach = style.w_mm, Crossover.core(style)[2]
-    start = Crossover(1.5 * w, 1.5 * w, style.pitch_mm, style.pitch_mm)
+    fold = round(max(0.85 * w, style.rules.min_width_mm), 3)
+    start = Crossover(2 * w, 1.5 * w, fold, style.pitch_mm, style.pitch_mm)
 
     def sized(x: np.ndarray) -> Crossover:
         return replace(start, wing=round(float(x[0]), 3), riser=round(float(x[1]), 3))
@@ -30,18 +31,18 @@ def tune_crossover(bench: Bench, style: Style) -> Crossover:
     def reflections(x: np.ndarray) -> np.ndarray:
         return bench.solve("crossover", sized(x).layout(style))[bench.centre, [0, 3], [0, 3]]
 
-    least = max(w / 2, style.rules.min_width_mm)
+    least, widest = max(w / 2, style.rules.min_width_mm), 2 * (reach - style.gap_mm)
     matched = minimise(
         reflections,
         lambda r: float((abs(r) ** 2).sum()),
-        [start.wing, start.riser],
-        bounds=([least, least], [2 * (reach - style.gap_mm), 3 * w]),
+        [min(start.wing, widest), start.riser],
+        bounds=([least, least], [widest, 3 * w]),
         radius=0.5,
         difference=0.05,
         tolerance=0.01,
         max_iterations=6,
     )
-    return equalise(bench, style, sized(matched.x))[0]
+    return sized(matched.x)
 
 
 def equalise(bench: Bench, style: Style, crossover: Crossover) -> tuple[Crossover, float]:
@@ -51,7 +52,7 @@ def equalise(bench: Bench, style: Style, crossover: Crossover) -> tuple[Crossove
     rate = 2 * crossover.hairpins * 0.93 * style.deg_per_mm()
     faster = ""
     for _ in range(6):
-        s = bench.solve("crossover", crossover.layout(style), BOARD_LEVEL)
+        s = bench.solve("crossover", crossover.layout(style))
         over, under = bench.delay_deg(s, 3, 1, guess), bench.delay_deg(s, 2, 4, guess)
         if abs(over - under) < 0.05:
             break
@@ -124,7 +125,7 @@ def tune_coupler(bench: Bench, style: Style, coupler: Coupler, beta_deg: float) 
     scale, *bounds = coupler_box(coupler, style)
     best = minimise(
         lambda x: junction_response(bench, style, resized(coupler, x)),
-        lambda s: coupler_objective(s, bench.centre, beta_deg),
+        lambda s: coupler_objective(s, bench.centre, beta_deg, port_4=True),
         [getattr(coupler, name) for name in Coupler.DIMENSIONS],
         bounds=(bounds[0], bounds[1]),
         scale=scale,
@@ -168,35 +169,40 @@ def ideal_shifters_deg(
 
 
 def shifter_box(plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The scale and bounds of the shifters' depths."""
-    shifters = [plan.shifter(k) for k in range(4)]
-    scale = np.array([45 / plan.style.deg_per_mm() / s.hairpins for s in shifters])
-    return scale, np.zeros(4), np.array([(s.left + s.right) / 2 - s.floor for s in shifters])
+    """The scale and bounds of the shifters' depths, and then of their widths."""
+    style, shifters = plan.style, [plan.shifter(k) for k in range(4)]
+    narrow, wide = style.fold_range_mm
+    scale = [45 / style.deg_per_mm() / s.hairpins for s in shifters] + [2 * wide] * 4
+    upper = [(s.left + s.right) / 2 - s.floor for s in shifters] + [wide] * 4
+    return np.array(scale), np.repeat([0, narrow], 4), np.array(upper)
 
 
 def tune_shifter(bench: Bench, plan: Plan, index: int, target_deg: float) -> Plan:
-    """Step 10: set one shifter's depth so that its delay is `target_deg`."""
-    style = plan.style
-    scale, lower, upper = (values[index] for values in shifter_box(plan))
+    """Step 10: set one shifter's depth and width for a delay of `target_deg`, and a match."""
+    style, own = plan.style, [12 + index, 16 + index]
+    scale, lower, upper = (values[[index, 4 + index]] for values in shifter_box(plan))
 
-    def with_depth(x: np.ndarray) -> Plan:
-        return plan.with_x(np.where(np.arange(len(plan.x)) == 12 + index, x[0], plan.x))
+    def sized(x: np.ndarray) -> Plan:
+        dimensions = plan.x
+        dimensions[own] = x
+        return plan.with_x(dimensions)
 
-    def solved(x: np.ndarray) -> np.ndarray:
-        cell = with_depth(x).shifter(index)
-        guess = delay_deg(cell.path(style), style.w_mm, style)
-        return np.array([bench.delay_deg(bench.solve("shifter", cell.layout(style)), 2, 1, guess)])
+    def errors(x: np.ndarray) -> np.ndarray:
+        cell = sized(x).shifter(index)
+        s = bench.solve("shifter", cell.layout(style))
+        delay = bench.delay_deg(s, 2, 1, delay_deg(cell.path(style), style.w_mm, style))
+        return np.array([np.radians(delay - target_deg), s[bench.centre, 0, 0] / 3])
 
     miss = target_deg - delay_deg(plan.shifter(index).path(style), style.w_mm, style)
     best = minimise(
-        solved,
-        lambda found: (found[0] - target_deg) ** 2,
-        [np.clip(plan.depths[index] + miss / 90 * scale, lower, upper)],
+        errors,
+        lambda found: float((abs(found) ** 2).sum()),
+        np.clip(plan.x[own] + [miss / 90 * scale[0], 0], lower, upper),
         bounds=(lower, upper),
         scale=scale,
-        radius=0.5,
+        radius=0.3,
         difference=DIFFERENCE,
-        goal=0.01,
+        least_gain=4e-6,
         max_iterations=5,
     )
-    return with_depth(best.x)
+    return sized(best.x)

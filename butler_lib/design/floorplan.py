@@ -16,7 +16,7 @@ from butler_lib.em.layout import Layout, merge
 
 NAMES = (
     *(f"{side}_{name}" for side in ("input", "output") for name in Coupler.DIMENSIONS),
-    *(f"ps{k}_depth" for k in (1, 2, 3, 4)),
+    *(f"ps{k}_{name}" for name in ("depth", "fold") for k in (1, 2, 3, 4)),
 )
 # The cell that stands for each part of a 4x4 `Matrix`.
 CELL_OF = {"H2": "H1", "H4": "H3"}
@@ -24,27 +24,29 @@ CELL_OF = {"H2": "H1", "H4": "H3"}
 
 @dataclass(frozen=True)
 class Plan:
-    """A whole board. The shifters PS1 to PS4 have `hairpins` of `depths` each."""
+    """A whole board. The shifters PS1 to PS4 have `hairpins`, `depths` deep and `folds` wide."""
 
     style: Style
     couplers: tuple[Coupler, Coupler]
     crossovers: tuple[Crossover, Crossover]
     hairpins: tuple[int, ...]
     depths: tuple[float, ...]
+    folds: tuple[float, ...]
 
     @property
     def x(self) -> np.ndarray:
         """The dimensions that the optimiser moves, in the order of `NAMES`."""
         rings = [getattr(c, name) for c in self.couplers for name in Coupler.DIMENSIONS]
-        return np.array([*rings, *self.depths])
+        return np.array([*rings, *self.depths, *self.folds])
 
     def with_x(self, x: ArrayLike) -> "Plan":
-        """The same board with other dimensions, to the nearest micrometre."""
-        values = np.asarray(x, float).round(3).tolist()
+        """The same board with other dimensions, to a tenth of a micrometre."""
+        values = np.asarray(x, float).round(4).tolist()
         first, second = (
             resized(coupler, values[6 * k : 6 * k + 6]) for k, coupler in enumerate(self.couplers)
         )
-        return replace(self, couplers=(first, second), depths=tuple(values[12:]))
+        depths, folds = tuple(values[12:16]), tuple(values[16:])
+        return replace(self, couplers=(first, second), depths=depths, folds=folds)
 
     def shifter(self, index: int) -> Shifter:
         """Shifter `index` (from 0), drawn as for the upper half with y = 0 on the inner line."""
@@ -54,6 +56,7 @@ class Plan:
         return Shifter(
             self.hairpins[index],
             self.depths[index],
+            self.folds[index],
             crossover.width(style),
             left,
             right,
@@ -102,6 +105,6 @@ class Plan:
 
 
 def resized(coupler: Coupler, dimensions: ArrayLike) -> Coupler:
-    """`coupler` with these `Coupler.DIMENSIONS`, to the nearest micrometre."""
-    values = np.asarray(dimensions, float).round(3).tolist()
+    """`coupler` with these `Coupler.DIMENSIONS`, to a tenth of a micrometre."""
+    values = np.asarray(dimensions, float).round(4).tolist()
     return replace(coupler, **dict(zip(Coupler.DIMENSIONS, values, strict=True)))

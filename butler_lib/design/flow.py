@@ -12,7 +12,7 @@ from butler_lib.design import components, sizing
 from butler_lib.design.bench import Bench
 from butler_lib.design.cells import Style
 from butler_lib.design.floorplan import Plan
-from butler_lib.design.objectives import Limits, limit_ratios
+from butler_lib.design.objectives import Limits, penalties
 from butler_lib.design.record import Cost, Design, Trial
 from butler_lib.design.spec import Spec
 from butler_lib.design.trust_region import Iteration, finite_differences, minimise
@@ -20,7 +20,7 @@ from butler_lib.design.trust_region import Iteration, finite_differences, minimi
 Progress = Callable[[str], None]
 
 # Where steps 12 and 13 aim, for the paper's band of 7.7 %: about what ideal lines can reach.
-_AIMS = Limits(r_bw_db=-18, i_bw_db=21, dm_bw_db=0.45, dm_f0_db=0.15, dp_bw_deg=3, dp_f0_deg=0.6)
+_AIMS = Limits(r_bw_db=-18, i_bw_db=21, dm_bw_db=0.45, dm_f0_db=0.2, dp_bw_deg=3, dp_f0_deg=1)
 _AIMS_BANDWIDTH = 0.2 / 2.6
 
 
@@ -103,7 +103,7 @@ def _design_cells(
         size = f"{coupler.width(style):.1f} × {coupler.height(style):.1f} mm"
         say(f"Steps 6-8: the {beta:g}° coupler takes {size}")
 
-    plan = Plan(style, (tuned[0], tuned[1]), (bare, bare), (1,) * 4, (0.0,) * 4)
+    plan = Plan(style, (tuned[0], tuned[1]), (bare, bare), (1,) * 4, (0.0,) * 4, (bare.fold,) * 4)
     plan = sizing.fit_columns(matrix, plan, bare_deg)
     (first, first_deg), (second, second_deg) = (
         components.equalise(bench, style, crossover) for crossover in plan.crossovers
@@ -117,7 +117,7 @@ def _design_cells(
 
 
 class _Tuner:
-    """The trust region over all sixteen dimensions, the same for every model of the board."""
+    """The trust region over all twenty dimensions, the same for every model of the board."""
 
     def __init__(self, bench: Bench, plan: Plan, matrix: Matrix, say: Progress) -> None:
         self._bench, self._steps, self._say = bench, matrix.steps_deg, say
@@ -150,7 +150,7 @@ class _Tuner:
 
         return minimise(
             response,
-            lambda s: limit_ratios(s, bench.centre, self._steps, limits),
+            lambda s: penalties(s, bench.centre, self._steps, limits),
             start,
             bounds=(self._lower, self._upper),
             scale=self._scale,
@@ -158,7 +158,7 @@ class _Tuner:
             radius=0.02 if jacobian else 0.05,
             difference=components.DIFFERENCE,
             tolerance=0.001,
-            least_gain=0.01,
+            least_gain=0.05,
             max_iterations=10 if jacobian else 25,
             progress=report,
         ).x

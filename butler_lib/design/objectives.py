@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 from butler_lib.analysis.merit import imbalance_db, step_errors_deg, transmission
 from butler_lib.circuits.waves import db, delay, from_db
 
+# In the order of `Limits`. R and I are amplitudes, which move by only 12 % for a decibel.
+_POWERS = (6, 8, 3, 2, 3, 2)
+
 
 def _excess(value: ArrayLike, target: float) -> float:
     """The paper's penalty: the squared, relative amount by which a target is missed."""
@@ -18,17 +21,19 @@ def _excess(value: ArrayLike, target: float) -> float:
 
 
 def coupler_objective(
-    s: np.ndarray, centre: int, beta_deg: float, match_db: float = -20.0
+    s: np.ndarray, centre: int, beta_deg: float, match_db: float = -20.0, *, port_4: bool = False
 ) -> float:
     """Eq. 11: an equal split and the phase |beta| at f0, and `match_db` across the band.
 
-    The paper gives no units. The split is taken in dB and the phases in radians.
+    The paper gives no units. The split is taken in dB and the phases in radians. It asks for a
+    match at port 1 only; a folded ring is lopsided, and needs `port_4` as well.
     """
     at_f0, lag = s[centre], delay(abs(beta_deg))
     split = db(at_f0[2, 0]) - db(at_f0[1, 0])
     from_1 = np.angle(at_f0[1, 0] * at_f0[2, 0].conj() * lag)
     from_4 = np.angle(-at_f0[1, 3] * at_f0[2, 3].conj() * lag)
     match = _excess(db(s[:, [0, 3], 0]).max(), match_db)
+    match += port_4 * _excess(db(s[:, 3, 3]).max(), match_db)
     return float(1000 * split**2 + 500 * match + 1000 * (from_1**2 + from_4**2))
 
 
@@ -76,18 +81,28 @@ def limit_ratios(s: np.ndarray, centre: int, steps_deg: ArrayLike, limits: Limit
     R and I count as amplitudes. Every pair of outputs and both signs of each error have an entry
     of their own, so the entries are smooth, and a minimax search sees each corner coming.
     """
+    return np.concatenate(_ratios(s, centre, steps_deg, limits))
+
+
+def penalties(
+    s: np.ndarray, centre: int, steps_deg: ArrayLike, aims: Limits
+) -> tuple[np.ndarray, ...]:
+    """A group of entries for each figure of merit, whose largest is 1 when it is on its aim.
+
+    A plain minimax gives up everything else for the one figure that cannot reach its aim. The
+    sum over these groups trades instead: a power of each ratio sets what a miss costs.
+    """
+    ratios = _ratios(s, centre, steps_deg, aims)
+    return tuple(np.maximum(r, 0) ** power for r, power in zip(ratios, _POWERS, strict=True))
+
+
+def _ratios(s: np.ndarray, centre: int, steps_deg: ArrayLike, limits: Limits) -> list[np.ndarray]:
     t, n = transmission(s), s.shape[-1] // 2
-    allowed = np.where(np.eye(n, dtype=bool), from_db(limits.r_bw_db), from_db(-limits.i_bw_db))
     levels, (one, other) = db(t), np.triu_indices(n, 1)
     gaps, errors = levels[:, one] - levels[:, other], step_errors_deg(t, steps_deg)
-    signed = np.concatenate(
-        [
-            gaps / limits.dm_bw_db,
-            gaps[centre] / limits.dm_f0_db,
-            errors / limits.dp_bw_deg,
-            errors[centre] / limits.dp_f0_deg,
-        ],
-        axis=None,
-    )
-    returned = (np.abs(s[:, :n, :n]) / allowed)[:, np.tri(n, dtype=bool)]
-    return np.concatenate([returned, signed, -signed], axis=None)
+    signed = (gaps, gaps[centre], errors, errors[centre])
+    return [
+        abs(s[:, range(n), range(n)]).ravel() / from_db(limits.r_bw_db),
+        abs(s[:, other, one]).ravel() / from_db(-limits.i_bw_db),
+        *(np.append(v, -v) / limit for v, limit in zip(signed, limits[2:], strict=True)),
+    ]

@@ -95,10 +95,10 @@ class Design:
         first, second = (Coupler(**coupler) for coupler in plan["couplers"])
         middle, last = (Crossover(**crossover) for crossover in plan["crossovers"])
         style = Style(spec.substrate, spec.rules, spec.f0_ghz, **plan["style"])
-        counts, depths = tuple(plan["hairpins"]), tuple(plan["depths"])
+        shifters = (tuple(plan[name]) for name in ("hairpins", "depths", "folds"))
         return cls(
             spec,
-            Plan(style, (first, second), (middle, last), counts, depths),
+            Plan(style, (first, second), (middle, last), *shifters),
             data["stages"],
             tuple(Trial(**trial) for trial in data["trials"]),
             {name: Cost(**cost) for name, cost in data["costs"].items()},

@@ -90,7 +90,7 @@ def fold_couplers(rings: Sequence[Ring], style: Style) -> tuple[Coupler, Coupler
             f"a 50 ohm line is too narrow: {style.w_mm:g} mm on this substrate, and min_width_mm "
             f"is {style.rules.min_width_mm:g}; use a thicker substrate or a lower er"
         )
-    crossover = Crossover(style.w_mm, style.w_mm, 0, 0)
+    crossover = Crossover(style.w_mm, style.w_mm, style.w_mm, 0, 0)
     row, column = Crossover.core(style)[3], crossover.width(style)
 
     def area(pair: tuple[Coupler, ...]) -> float:
@@ -192,13 +192,12 @@ def fit_columns(matrix: Matrix, plan: Plan, crossover_deg: float) -> Plan:
                 f"the phase shifters do not fit beside the couplers at {style.f0_ghz:g} GHz: the "
                 "lines are too wide for the wavelength; use a thinner substrate"
             )
-        over, under = round(bare.over + deeper, 3), round(bare.under + deeper, 3)
+        over, under = (round(float(depth + deeper), 3) for depth in (bare.over, bare.under))
         crossovers.append(replace(crossover, over=over, under=under))
         hairpins += counts
         depths += [round(reach / 2, 3)] * 2
-    return Plan(
-        style, plan.couplers, (crossovers[0], crossovers[1]), tuple(hairpins), tuple(depths)
-    )
+    first, second = crossovers
+    return replace(plan, crossovers=(first, second), hairpins=tuple(hairpins), depths=tuple(depths))
 
 
 def _shifter_deg(plan: Plan, column: int, hairpins: int, depth_mm: float) -> float:

@@ -15,7 +15,7 @@ from scipy import optimize
 from butler_lib.errors import InputError
 
 Response = Callable[[np.ndarray], np.ndarray]
-Objective = Callable[[np.ndarray], ArrayLike]
+Objective = Callable[[np.ndarray], ArrayLike | tuple[np.ndarray, ...]]
 
 _POOR_GAIN, _GOOD_GAIN = 0.25, 0.75
 _SHRINK, _GROW = 3.0, 2.0
@@ -73,8 +73,9 @@ def minimise(
     least_gain: float = 0.0,
     progress: Callable[[Iteration], None] | None = None,
 ) -> Result:
-    """Minimise `objective(response(x))`, or its largest entry if it gives an array.
+    """Minimise `objective(response(x))`.
 
+    If that is an array, its largest entry counts; if a tuple of arrays, the sum of those.
     `scale` is each variable's typical size, by default |x0| (1 where x0 is 0). The first
     `radius`, the finite `difference` and the `tolerance` on a step are fractions of it. `bounds`
     is (lower, upper), by default 0.3 scale either side of x0; `response` is never called outside
@@ -116,7 +117,7 @@ def minimise(
         return slopes
 
     found = evaluate(x)
-    best = record(x, found, float(np.max(objective(found))), np.nan)
+    best = record(x, found, _value(objective(found)), np.nan)
     if not np.isfinite(best.value):
         raise InputError(f"the objective is {best.value} at the starting design")
     slopes, reason = None, "iteration limit"
@@ -131,7 +132,7 @@ def minimise(
             break
         x = np.clip(best.x + move * reach, lower, upper)
         found = evaluate(x)
-        value = float(np.max(objective(found)))
+        value = _value(objective(found))
         trial = record(x, found, value, (best.value - value) / (best.value - predicted))
         if not trial.gain >= _POOR_GAIN:
             radius = length / _SHRINK
@@ -168,27 +169,35 @@ def _checked_start(
     return x, size, lower, upper
 
 
+def _groups(found: ArrayLike | tuple[np.ndarray, ...]) -> list[np.ndarray]:
+    return [np.ravel(group) for group in (found if isinstance(found, tuple) else [found])]
+
+
+def _value(found: ArrayLike | tuple[np.ndarray, ...]) -> float:
+    return float(sum(group.max() for group in _groups(found)))
+
+
 def _best_move(
     objective: Objective, centre: np.ndarray, slopes: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """The move within a box that is best on the linear model, and the value it promises."""
-    start = np.ravel(objective(centre))
-    best = np.zeros(len(low)), float(start.max())
+    start, n = _groups(objective(centre)), len(low)
+    best = np.zeros(n), _value(tuple(start))
     unit, box = abs(best[1]) or 1.0, list(zip(low, high, strict=True))
+    member = np.repeat(np.eye(len(start)), [len(group) for group in start], axis=0)
 
     def entries(move: np.ndarray) -> np.ndarray:
         # SLSQP may stop at a corner of the objective, on a point worse than one it has seen.
         nonlocal best
-        values = np.ravel(objective(centre + slopes @ move))
-        if values.max() < best[1] and np.all((low <= move) & (move <= high)):
-            best = move.copy(), float(values.max())
-        return values / unit
+        found = objective(centre + slopes @ move)
+        if (value := _value(found)) < best[1] and np.all((low <= move) & (move <= high)):
+            best = move.copy(), value
+        return np.concatenate(_groups(found)) / unit
 
     def headroom_slopes(point: np.ndarray) -> np.ndarray:
-        rates = finite_differences(entries, point[:-1], 1e-6)
-        return np.column_stack([-rates, np.ones(len(rates))])
+        return np.hstack([-finite_differences(entries, point[:n], 1e-6), member])
 
-    if start.size == 1:
+    if member.size == 1:
         # Sums of squares have narrow valleys, where one-sided differences point the wrong way.
         move = optimize.minimize(
             lambda move: entries(move)[0],
@@ -199,20 +208,20 @@ def _best_move(
             options={"maxiter": 60, "maxcor": 30, "ftol": 1e-7},
         ).x
     else:
-        # Minimax: the lowest ceiling that every entry stays under is one more variable.
-        upwards = np.append(best[0], 1)
+        # Minimax: the lowest ceiling that a group's entries stay under is one more variable.
+        upwards = np.append(np.zeros(n), np.ones(len(start)))
         move = optimize.minimize(
-            lambda point: point[-1],
-            upwards * best[1] / unit,
+            lambda point: point[n:].sum(),
+            np.append(np.zeros(n), [group.max() / unit for group in start]),
             jac=lambda point: upwards,
-            bounds=[*box, (None, None)],
+            bounds=[*box, *[(None, None)] * len(start)],
             constraints={
                 "type": "ineq",
-                "fun": lambda point: point[-1] - entries(point[:-1]),
+                "fun": lambda point: member @ point[n:] - entries(point[:n]),
                 "jac": headroom_slopes,
             },
             method="SLSQP",
             options={"maxiter": 40, "ftol": 1e-5},
-        ).x[:-1]
+        ).x[:n]
     entries(np.clip(move, low, high))
     return best
