@@ -80,7 +80,8 @@ def test_a_constant_step_squints_and_a_true_delay_does_not():
 
 
 def test_van_messems_array_needs_an_element_pattern_to_point_at_40_degrees():
-    assert C_MM_GHZ / (2 * 5.4) == pytest.approx(27.8, abs=0.05)
+    half_wave_ghz = C_MM_GHZ / (2 * 5.4)
+    assert half_wave_ghz == pytest.approx(27.8, abs=0.05)
     spacing = 5.4 * 28 / C_MM_GHZ
     bare = beams.beam_table(T, spacing).direction_deg
     assert (bare[1], bare[3]) == pytest.approx((14.3, 48.0), abs=0.06)
