@@ -9,6 +9,7 @@ from butler_lib.measurement.faults import SYSTEMATIC, Fault, size_in_words
 from butler_lib.measurement.fitting import Fit, Fitter
 
 _MOST_CAUSES = 4
+_MOST_AT_ONE_FREQUENCY = 2  # a 4x4 then gives 28 numbers, which more faults would always fit
 _TRIED = 5
 # Evidence is twice the log of a likelihood ratio. Some thirty faults are tried, so it takes much.
 _EVIDENCE, _PER_PARAMETER, _TIE = 12.0, 3.0, 6.0
@@ -76,7 +77,7 @@ def _matters(fault: Fault, start: Fit, without: Fit, fit: Fit) -> bool:
 def _select(fitter: Fitter, faults: list[Fault]) -> Fit:
     """Add the best fault while it helps. Two equal faults hide each other, so be generous here."""
     fit = fitter.fit({SYSTEMATIC[0]: np.zeros(1)})  # or each coupler would take the blame in turn
-    for _ in range(_MOST_CAUSES):
+    for _ in range(_MOST_CAUSES if len(fitter.target.f_ghz) > 1 else _MOST_AT_ONE_FREQUENCY):
         best = min(_trials(fitter, faults, fit).values(), key=lambda trial: trial.mean_square)
         if fit.mean_square - best.mean_square < max(0.1 * fit.mean_square, _LEAST_EFFECT**2):
             break

@@ -16,7 +16,7 @@ from butler_lib.measurement.sweep import Complex, Real, Sweep
 
 _REFLECTION_WEIGHT = 0.5  # connectors add to reflections what no model of the matrix holds
 _NOISE_FLOOR = 3e-4  # of a wave: below any VNA, so that noiseless data are not over-read
-_MODEL_ERROR = 0.05  # of a fitted value: a circuit only approximates how a board responds
+_MODEL_ERROR = 0.05  # of a value and of its typical size: a circuit only approximates a board
 _STEP = 0.02  # of a parameter's typical size, for finite differences
 
 
@@ -137,8 +137,9 @@ class Fitter:
 
     def sigmas(self, fit: Fit) -> dict[Fault, Real]:
         """One standard deviation of each parameter, with an allowance for the model itself."""
-        allowance = _MODEL_ERROR * np.concatenate(list(fit.errors.values()))
-        return _split(list(fit.errors), np.sqrt(np.diag(self.covariance(fit)) + allowance**2))
+        faults, values = list(fit.errors), np.concatenate(list(fit.errors.values()))
+        allowance = _MODEL_ERROR * np.hypot(values, _column(faults, "typical"))
+        return _split(faults, np.sqrt(np.diag(self.covariance(fit)) + allowance**2))
 
     def effect(self, fit: Fit, fault: Fault) -> float:
         """The mean square by which one fault of a fit moves the response."""

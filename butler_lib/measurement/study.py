@@ -144,7 +144,9 @@ def measure(
         raise InputError(f"a {study.device} has no figure {idle[0]} to limit")
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=2)
-    judged = verdicts(study.figures, given_limits or DEFAULT_LIMITS, study.device == "matrix")
+    span = "bw" if band[0] < band[1] else "f0"
+    usual = {key.replace("bw", span): limit for key, limit in DEFAULT_LIMITS.items()}
+    judged = verdicts(study.figures, given_limits or usual, study.device == "matrix")
     return replace(study, verdicts=judged)
 
 

@@ -1,11 +1,17 @@
-"""A study in words: the lines for a terminal, and the HTML page."""
+"""A study in words: the lines for a terminal, the HTML page, and the same in a notebook."""
+
+from collections.abc import Iterable
+from html import escape
 
 import numpy as np
 import pandas as pd
+from IPython.display import HTML, display
+from matplotlib.figure import Figure
 
 from butler_lib.analysis.beams import beam_table, steering_deg
 from butler_lib.measurement.figures import HEADINGS, matrix_figures
 from butler_lib.measurement.study import Study
+from butler_lib.report import lesson
 from butler_lib.report.page import Page
 from butler_lib.views.measurement import (
     beams_figure,
@@ -67,7 +73,10 @@ def findings(study: Study) -> list[tuple[str, str]]:
         elif "phase step" in study.assumed and not study.reference:
             step = f"The causes assume a step of {study.steps_deg[0]:g}° from input 1"
             lines.append((f"{step}; if the design has another, give --phase-step.", ""))
-        if found.misfit_after > _POOR_FIT:
+        if found.causes and len(study.board.f_hz) == 1:
+            text = "At one frequency many sets of faults look alike, so take any cause as a hint."
+            lines.append((text, "warning"))
+        elif found.misfit_after > _POOR_FIT:
             advice = "" if study.reference else " Give its simulation with --reference."
             lines.append(
                 (
@@ -91,11 +100,50 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     return table.astype(object).where(table.notna(), "unknown")
 
 
+class _InNotebook(Page):
+    """Shows each part at once, so that the report keeps its figures and tables."""
+
+    def __init__(self) -> None:
+        self._count = 0
+
+    def heading(self, text: str) -> None:
+        lesson.say(f"### {text}")
+
+    def text(self, text: str, tone: str = "") -> None:
+        # Not Markdown: the text holds the user's file names.
+        display(HTML(f'<p class="mathjax_ignore">{escape(text)}</p>'))
+
+    def items(self, texts: Iterable[str]) -> None:
+        for text in texts:
+            self.text(text)
+
+    def figure(self, figure: Figure, caption: str) -> None:
+        lesson.figure(figure, self._name(), caption)
+
+    def table(self, table: pd.DataFrame, caption: str = "", decimals: int = 2) -> None:
+        lesson.table(table, self._name(), caption, decimals)
+
+    def _name(self) -> str:
+        self._count += 1
+        return f"yours_{self._count:02d}"
+
+
 def study_page(study: Study, files: list[str], spacing_wl: float = 0.5) -> Page:
     page = Page(f"{TITLE} {study.device}")
+    _fill(page, study, files, spacing_wl)
+    return page
+
+
+def show_study(study: Study, spacing_wl: float = 0.5) -> None:
+    """Show in a notebook what `study_page` holds."""
+    _fill(_InNotebook(), study, [], spacing_wl)
+
+
+def _fill(page: Page, study: Study, files: list[str], spacing_wl: float) -> None:
     for text, tone in findings(study):
         page.text(text, tone)
-    page.links(files)
+    if files:
+        page.links(files)
     if study.notes:
         page.heading("Warnings")
         page.items(study.notes)
@@ -128,7 +176,6 @@ def study_page(study: Study, files: list[str], spacing_wl: float = 0.5) -> Page:
     if study.matrix:
         _beams(page, study, spacing_wl)
     _files(page, study)
-    return page
 
 
 def _diagnosis(page: Page, study: Study) -> None:
