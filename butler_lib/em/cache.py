@@ -4,8 +4,6 @@ import contextlib
 import hashlib
 import json
 import os
-import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +34,7 @@ def load(name: str) -> Arrays | None:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             arrays = dict(stored)
-    except (OSError, ValueError, EOFError, TypeError, zipfile.BadZipFile, zlib.error):
+    except Exception:  # a damaged archive can raise almost anything
         return None
     with contextlib.suppress(OSError):
         path.touch()

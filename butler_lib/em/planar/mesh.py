@@ -175,14 +175,23 @@ def on_port(cells: Real, port: PortEdge, tolerance: float) -> Flags:
 def blocks(conductor: shapely.Polygon, tolerance: float) -> Real:
     """The rectangles left when every edge is extended through the metal."""
     xs, ys = (distinct(c, tolerance) for c in shapely.get_coordinates(conductor).T)
-    middles = np.meshgrid((xs[1:] + xs[:-1]) / 2, (ys[1:] + ys[:-1]) / 2, indexing="ij")
-    shapely.prepare(conductor)
-    inside = shapely.contains_xy(conductor, *middles)
+    inside = _inside(conductor, xs, ys)
     x_walls, y_walls = _walls(inside), _walls(inside.T)
     i, j = np.nonzero(inside & x_walls[:-1] & y_walls[:-1].T)
     i_end = [a + 1 + x_walls[a + 1 :, b].argmax() for a, b in zip(i, j, strict=True)]
     j_end = [b + 1 + y_walls[b + 1 :, a].argmax() for a, b in zip(i, j, strict=True)]
     return np.stack([xs[i], xs[i_end], ys[j], ys[j_end]], axis=1).reshape(-1, 2, 2)
+
+
+def _inside(conductor: shapely.Polygon, xs: Real, ys: Real) -> Flags:
+    """Which cells of the grid are metal: those with an odd number of edges to their left."""
+    ends = np.zeros((len(xs), len(ys)), bool)
+    for ring in shapely.get_rings(conductor):
+        x, y = shapely.get_coordinates(ring).T
+        i, j = (np.searchsorted((g[1:] + g[:-1]) / 2, c) for g, c in ((xs, x), (ys, y)))
+        for end in (j[:-1], j[1:]):
+            np.logical_xor.at(ends, (i[:-1], end), True)
+    return np.logical_xor.accumulate(np.logical_xor.accumulate(ends, axis=0), axis=1)[:-1, :-1]
 
 
 def _walls(inside: Flags) -> Flags:
@@ -230,7 +239,8 @@ def _lines(
         width = min(np.ptp(across), 3 * h)
         vias = [v for v in layout.vias if across.min() < (v.y, v.x)[axis] < across.max()]
         cuts = with_walls(graded(low, high, from_low, from_high, width, longest_mm), vias, axis)
-        clear = np.minimum(cuts - low, high - cuts)[1:-1] > 0.45 * min(width, high - low)
+        # Just under 0.45, where a grading can put a line exactly: rounding must not decide.
+        clear = np.minimum(cuts - low, high - cuts)[1:-1] > 0.449999 * min(width, high - low)
         lines.append((cuts, np.concatenate([[0], np.cumsum(clear)])))
     return [lines[c] for c in column]
 

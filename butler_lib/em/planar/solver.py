@@ -122,8 +122,8 @@ def _solve(layout: Layout, f_ghz: Real, level: int) -> cache.Arrays:
     substrate, grading = layout.substrate, mesh.LEVELS[level]
     longest = _wavelength_mm(layout, f_ghz[-1]) / grading.cells_per_wavelength
     # Low estimates of the count come first, so that a huge drawing is never meshed.
-    corners = int(shapely.get_num_coordinates(layout.top).sum()) - 5 * len(layout.top)
-    limits.check_count(max(2 * corners, max(p.area for p in layout.top) / longest**2), level)
+    corners = int(shapely.get_num_coordinates(layout.copper).sum()) - 5 * len(layout.copper)
+    limits.check_count(max(2 * corners, sum(p.area for p in layout.copper) / longest**2), level)
     edges = layout.port_edges
     blocks = [mesh.blocks(piece, substrate.h_mm / 1000) for piece in layout.copper]
     limits.check_count(3 * sum(map(len, blocks)), level)
