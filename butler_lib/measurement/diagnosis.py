@@ -20,6 +20,7 @@ from butler_lib.substrate import Substrate
 
 MAX_INPUTS = 8
 
+_DEAD = 0.01  # of a wave: -40 dB
 _SPAN, _POINTS = 0.08, 17  # of f0, each way: wide enough to see a shifted match
 
 
@@ -71,6 +72,8 @@ def diagnose(
     target = Target(_sampled(board.mirrored(), f0_ghz, design), noise_floor(board.mirrored()))
     if target.paths.sum() + target.phased.sum() < board.ports // 2:
         raise InputError("too few paths from inputs to outputs were measured for a diagnosis")
+    if target.paths.any() and target.size[:, target.paths].max() < _DEAD:
+        raise InputError("next to nothing reaches the outputs; check the cables and the port map")
     if design is None:
         model = _likeliest_model(matrices, f0_ghz, substrate, target)
     else:

@@ -1,6 +1,8 @@
 """Signs that the files, not the board, are at fault."""
 
 import hashlib
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +12,21 @@ from butler_lib.measurement.sweep import Sweep, entry_name
 
 DISAGREEMENT = 0.05  # between two waves that should be equal
 _GAIN = 1.05  # of power: well above a calibrated VNA's error
+
+
+def shared_notes(placed: Sequence[Placed]) -> list[str]:
+    """The files' own notes, with one that many files share given once."""
+    alike = defaultdict(list)
+    for item in placed:
+        for note in item.sweep.notes:
+            alike[re.sub(r"\d+", "", note.removeprefix(item.sweep.name))].append(note)
+    return [
+        note
+        for first, *more in alike.values()
+        for note in (
+            [f"{first}; likewise in {len(more)} more"] if len(more) > 2 else [first, *more]
+        )
+    ]
 
 
 def duplicates(placed: Sequence[Placed]) -> list[str]:

@@ -11,7 +11,7 @@ from butler_lib.circuits.waves import Z0_OHM, db
 from butler_lib.errors import InputError
 from butler_lib.measurement.conditioning import referred, tidy
 from butler_lib.measurement.loads import Load, from_load_waves, load_reflections, to_load_waves
-from butler_lib.measurement.sanity import DISAGREEMENT, duplicates, unphysical
+from butler_lib.measurement.sanity import DISAGREEMENT, duplicates, shared_notes, unphysical
 from butler_lib.measurement.sources import Placed
 from butler_lib.measurement.sweep import (
     Complex,
@@ -60,7 +60,7 @@ def stitch(
 
     `loads` gives the termination of each idle port; the key 0 stands for all the others.
     """
-    notes = [note for item in placed for note in item.sweep.notes] + duplicates(placed)
+    notes = shared_notes(placed) + duplicates(placed)
     for item in placed:
         if len(set(item.ports)) < len(item.ports):
             raise InputError(f"{item.sweep.name}: the same port is given twice")

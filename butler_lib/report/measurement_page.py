@@ -73,6 +73,8 @@ def findings(study: Study) -> list[tuple[str, str]]:
         elif "phase step" in study.assumed and not study.reference:
             step = f"The causes assume a step of {study.steps_deg[0]:g}° from input 1"
             lines.append((f"{step}; if the design has another, give --phase-step.", ""))
+        if study.figures["dp_f0_deg"].isna().all() and study.board.no_phase:
+            lines.append(("Without phases, a wrong shifter or cable length cannot show.", ""))
         if found.causes and len(study.board.f_hz) == 1:
             text = "At one frequency many sets of faults look alike, so take any cause as a hint."
             lines.append((text, "warning"))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from butler_lib.circuits.topologies import asymmetrical, conventional, nonstandard
+from butler_lib.errors import InputError
 from butler_lib.measurement.diagnosis import diagnose
 from butler_lib.measurement.port_order import likely_step_deg, propose_order
 from butler_lib.measurement.simulated import built_board
@@ -49,6 +50,12 @@ def test_a_planted_fault_is_named_first_with_its_size(matrix, folded, fault, nam
 
 def test_a_good_board_has_no_cause():
     assert not diagnose(board(conventional()), 2.6, -45, SUBSTRATE).causes
+
+
+def test_a_dead_board_is_not_blamed_on_a_part():
+    noise = np.random.default_rng(0).normal(size=(len(F_GHZ), 8, 8)) * 1e-4 + 0j
+    with pytest.raises(InputError, match="nothing reaches"):
+        diagnose(Sweep("x", F_GHZ * 1e9, noise), 2.6, -45, SUBSTRATE)
 
 
 def test_swapped_cables_come_first_and_hide_nothing():

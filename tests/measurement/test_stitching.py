@@ -69,6 +69,11 @@ def test_a_lone_s11_column_is_a_reflection_whatever_pair_is_named(tmp_path):
     assert gather([tmp_path])[0][0].ports == (2,)
 
 
+def test_a_doubt_about_every_file_is_given_once():
+    placed = [replace(p, sweep=p.sweep.noting(f"{p.sweep.name}: odd")) for p in pairs(board())]
+    assert stitch(placed).board.notes == ("(1, 2): odd; likewise in 5 more",)
+
+
 def test_longer_names():
     assert (
         ports_in_name("bm_p1256.s4p", 4)[0] == ports_in_name("P1P2P5P6.s4p", 4)[0] == (1, 2, 5, 6)
