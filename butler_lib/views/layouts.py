@@ -95,5 +95,5 @@ def _board_axes(ax: Axes) -> None:
     ax.set(aspect="equal", xlabel="x (mm)", ylabel="y (mm)")
     ax.grid(False)
     width, height = ax.dataLim.size
-    room = 0.1 * max(width, height)
+    room = 0.12 * max(width, height)
     ax.margins(room / width, room / height)
