@@ -7,6 +7,7 @@ within the bounds keeps the rules. Lengths are in mm.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from shapely import Polygon, affinity, box
 
@@ -17,8 +18,6 @@ from butler_lib.em.layout import Layout, Port, Via, merge
 from butler_lib.substrate import Substrate
 
 Point = tuple[float, float]
-
-_SETBACK = 2.5  # from a crossover's neck to a via pad, in gaps
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Style:
         """Spacings go with the substrate's height, which is how far the field reaches."""
         h, least = spec.substrate.h_mm, spec.rules.min_gap_mm
         w = width_mm(50, spec.substrate, spec.f0_ghz)
-        sizes = round(w, 3), max(least, round(1.2 * h, 2)), max(least, round(2.4 * h, 2))
+        sizes = round(w, 3), max(least, round(1.2 * h, 2)), max(least, round(2 * h, 2))
         return cls(spec.substrate, spec.rules, spec.f0_ghz, *sizes)
 
     @property
@@ -171,33 +170,60 @@ class Coupler:
         return Layout(style.substrate, merge(left + right + arms), ports)
 
 
+class Core(NamedTuple):
+    """The fixed sizes of a crossover. The last three are measured from the crossing."""
+
+    neck: float  # the width of both lines where they cross
+    pad: float
+    via: float
+    reach: float  # to a riser
+    row: float  # to a port
+
+    @classmethod
+    def of(cls, style: Style) -> "Core":
+        """The sizes that the rules and the substrate call for."""
+        w, gap, rules = style.w_mm, style.gap_mm, style.rules
+        neck = max(rules.min_width_mm, round(0.2 * w, 3))
+        pad = max(rules.via_drill_mm + 2 * ANNULAR_RING_MM, neck, round(0.4 * w, 3))
+        # The pads are most of the capacitance between the lines, so they stand back. But past
+        # about 5 degrees, the strip between them is too inductive to be matched.
+        back = min(max(gap, 2 * rules.min_gap_mm), round(5 / style.deg_per_mm(), 2))
+        via = (neck + pad) / 2 + max(back, rules.min_gap_mm)
+        reach = max(via + pad / 2 + rules.min_gap_mm, w + gap)
+        return cls(neck, pad, via, reach, (pad + w) / 2 + max(gap + min(w, pad), style.space_mm))
+
+
 @dataclass(frozen=True)
 class Crossover:
     """Port 1 to 3 stays on top. Port 4 to 2 dives through two vias into a coplanar strip.
 
-    Both lines are narrow where they cross, for isolation. That and the slot add inductance,
-    which the wide `wing` and `riser` sections make up for. Each line starts with hairpins, of
-    depth `over` and `under` and of width `fold`, that make the two delays equal and can lengthen
-    both.
+    Both lines are narrow where they cross, the top one for `waist` to each side. That and the
+    slot add inductance, which the wide `wing` and `riser` sections make up for. Two opposite
+    corners of the slot reach out to `notch`. They skew the ground currents, and the mutual
+    inductance that results cancels the forward leak through the crossing's capacitance.
+
+    Each line starts with hairpins, of depth `over` and `under` and of width `fold`, that make
+    the two delays equal and can lengthen both.
     """
 
     wing: float
     riser: float
+    waist: float
+    notch: float
     fold: float
     over: float
     under: float
     hairpins: int = 1
     least_width: float = 0.0  # the lines run on to the right to fill this
 
-    @staticmethod
-    def core(style: Style) -> tuple[float, float, float, float]:
-        """The neck's width, the pad's side, and the distance to the risers and to the rows."""
-        w, gap = style.w_mm, style.gap_mm
-        neck = max(style.rules.min_width_mm, round(0.2 * w, 3))
-        pad = max(style.rules.via_drill_mm + 2 * ANNULAR_RING_MM, neck, round(0.4 * w, 3))
-        # The pads are most of the capacitance between the two lines, so they stand well back.
-        reach = max(neck / 2 + _SETBACK * gap + pad + style.rules.min_gap_mm, w + gap)
-        return neck, pad, reach, (pad + w) / 2 + max(gap + min(w, pad), style.space_mm)
+    @classmethod
+    def first_guess(cls, style: Style) -> "Crossover":
+        """Where the optimiser starts."""
+        w, core = style.w_mm, Core.of(style)
+        wing, waist = min(3 * w, 2 * (core.reach - style.gap_mm)), core.row - w
+        notch, fold = core.pad / 2 + 1.5 * style.rules.min_gap_mm, 0.85 * w
+        sizes = wing, 1.5 * w, waist, notch, max(fold, style.fold_range_mm[0])
+        return cls(*(round(size, 3) for size in (*sizes, style.pitch_mm, style.pitch_mm)))  # type: ignore[arg-type]
 
     def strip(self, style: Style) -> float:
         """The width that the hairpins take, on the left."""
@@ -205,15 +231,14 @@ class Crossover:
 
     def width(self, style: Style) -> float:
         """Between the port planes."""
-        own = self.strip(style) + 2 * (self.core(style)[2] + self.riser) + style.space_mm / 2
+        own = self.strip(style) + 2 * (Core.of(style).reach + self.riser) + style.space_mm / 2
         return max(own, self.least_width)
 
     def layout(self, style: Style) -> Layout:
         """Ports run clockwise from the upper left; y = 0 is midway between them."""
-        w, gap, width = style.w_mm, style.gap_mm, self.width(style)
-        neck, pad, reach, row = self.core(style)
+        w, width = style.w_mm, self.width(style)
+        neck, pad, via, reach, row = Core.of(style)
         centre, first = self.strip(style) + self.riser + reach, (style.space_mm + w) / 2
-        via = neck / 2 + _SETBACK * gap + pad / 2
 
         def both(x0: float, y0: float, x1: float, y1: float) -> list[Polygon]:
             """A rectangle about the crossing, and the same turned half a turn."""
@@ -227,7 +252,7 @@ class Crossover:
             return meander([(0, sign * row), *hairpins, (end, sign * row)], w, self.fold)
 
         top = entry(1, self.over, centre) + trace([(centre, -row), (width, -row)], w)
-        top += both(-self.wing / 2, pad / 2 + gap, self.wing / 2, row + w / 2)
+        top += both(-self.wing / 2, self.waist, self.wing / 2, row + w / 2)
         top += trace([(centre, -row), (centre, row)], neck)
         top += entry(-1, self.under, centre - reach)
         top += trace([(centre + reach, row), (width, row)], w)
@@ -235,10 +260,11 @@ class Crossover:
         top += both(via - pad / 2, -pad / 2, reach, pad / 2)
         pads = both(via - pad / 2, -pad / 2, via + pad / 2, pad / 2)
         (island,) = merge(pads + trace([(centre - via, 0), (centre + via, 0)], neck))
-        slot = island.buffer(style.rules.min_gap_mm, join_style="mitre").difference(island)
+        clearance = island.buffer(style.rules.min_gap_mm, join_style="mitre")
+        (opening,) = merge([clearance, *both(neck / 2, 0, via, self.notch)])
         ports = Port(0, row), Port(width, row), Port(width, -row), Port(0, -row)
         vias = tuple(Via(centre + x, 0.0, style.rules.via_drill_mm) for x in (-via, via))
-        return Layout(style.substrate, merge(top), ports, merge([slot]), vias)
+        return Layout(style.substrate, merge(top), ports, merge([opening - island]), vias)
 
 
 @dataclass(frozen=True)

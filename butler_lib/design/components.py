@@ -10,44 +10,48 @@ from butler_lib.circuits.matrix import Matrix
 from butler_lib.circuits.parts import shifter
 from butler_lib.circuits.waves import Z0_OHM, delay
 from butler_lib.design.bench import Bench
-from butler_lib.design.cells import Coupler, Crossover, Style
+from butler_lib.design.cells import Core, Coupler, Crossover, Style
 from butler_lib.design.floorplan import Plan, resized
 from butler_lib.design.objectives import coupler_objective, matrix_objective
 from butler_lib.design.sizing import arm_targets, delay_deg, fit_arm, shifter_starts_deg
 from butler_lib.design.trust_region import minimise
 
 DIFFERENCE = 0.02  # a large step, as a fraction of each dimension's scale
+# A crossover's forward leak adds to the outputs, where it shows in ΔM and ΔP at full strength.
+_FORWARD_WEIGHT = 3.0
 
 
 def tune_crossover(bench: Bench, style: Style) -> Crossover:
-    """Step 3: match both lines, then make their delays equal."""
-    w, reach = style.w_mm, Crossover.core(style)[2]
-    fold = round(max(0.85 * w, style.rules.min_width_mm), 3)
-    start = Crossover(2 * w, 1.5 * w, fold, style.pitch_mm, style.pitch_mm)
+    """Step 3, first half: match both lines and isolate them."""
+    w, core, start = style.w_mm, Core.of(style), Crossover.first_guess(style)
+    narrow, least_gap = style.fold_range_mm[0], style.rules.min_gap_mm
+    lower = [narrow, narrow, core.pad / 2 + least_gap, core.neck / 2 + least_gap]
+    upper = [2 * (core.reach - style.gap_mm), 3 * w, core.row - 0.6 * w, core.row - 0.6 * w]
 
     def sized(x: np.ndarray) -> Crossover:
-        return replace(start, wing=round(float(x[0]), 3), riser=round(float(x[1]), 3))
+        wing, riser, waist, notch = x.round(3).tolist()
+        return replace(start, wing=wing, riser=riser, waist=waist, notch=notch)
 
-    def reflections(x: np.ndarray) -> np.ndarray:
-        return bench.solve("crossover", sized(x).layout(style))[bench.centre, [0, 3], [0, 3]]
+    def strays(x: np.ndarray) -> np.ndarray:
+        s = bench.solve("crossover", sized(x).layout(style))[bench.centre]
+        return s[[0, 3, 3, 2, 1], [0, 3, 0, 1, 0]] * [1, 1, 1, 1, _FORWARD_WEIGHT]
 
-    least, widest = max(w / 2, style.rules.min_width_mm), 2 * (reach - style.gap_mm)
-    matched = minimise(
-        reflections,
-        lambda r: float((abs(r) ** 2).sum()),
-        [min(start.wing, widest), start.riser],
-        bounds=([least, least], [widest, 3 * w]),
-        radius=0.5,
+    best = minimise(
+        strays,
+        lambda found: float((abs(found) ** 2).sum()),
+        np.clip([start.wing, start.riser, start.waist, start.notch], lower, upper),
+        bounds=(lower, upper),
+        radius=0.3,
         difference=0.05,
-        tolerance=0.01,
+        least_gain=3e-5,
         max_iterations=6,
     )
-    return sized(matched.x)
+    return sized(best.x)
 
 
 def equalise(bench: Bench, style: Style, crossover: Crossover) -> tuple[Crossover, float]:
     """Deepen the hairpins of the faster line until both delays agree, and give that delay."""
-    path_mm = crossover.width(style) + 2 * (Crossover.core(style)[3])
+    path_mm = crossover.width(style) + 2 * Core.of(style).row
     guess = style.deg_per_mm() * (path_mm + 2 * crossover.hairpins * crossover.over)
     rate = 2 * crossover.hairpins * 0.93 * style.deg_per_mm()
     faster = ""

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from butler_lib.design.cells import Coupler, Crossover, Shifter, Style
+from butler_lib.design.cells import Core, Coupler, Crossover, Shifter, Style
 from butler_lib.em.layout import Layout, merge
 
 NAMES = (
@@ -77,7 +77,7 @@ class Plan:
 
     def placed(self) -> dict[str, Layout]:
         """Every part where it stands on the board."""
-        cells, row = self.cells(), Crossover.core(self.style)[3]
+        cells, row = self.cells(), Core.of(self.style).row
         parts, x = {}, 0.0
         for k, (coupler, crossover) in enumerate(zip(self.couplers, self.crossovers, strict=True)):
             upper, lower = 2 * k + 1, 2 * k + 2

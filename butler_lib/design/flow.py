@@ -8,6 +8,7 @@ import numpy as np
 
 from butler_lib.analysis.merit import band_figures
 from butler_lib.circuits.matrix import Matrix
+from butler_lib.circuits.waves import db
 from butler_lib.design import components, sizing
 from butler_lib.design.bench import Bench
 from butler_lib.design.cells import Style
@@ -91,7 +92,12 @@ def _design_cells(
     """Steps 3 to 11. Also gives the dimensions from before the couplers were optimised."""
     betas = [matrix[name].phase_deg for name in ("H1", "H3")]
     bare, bare_deg = components.equalise(bench, style, components.tune_crossover(bench, style))
-    say(f"Step 3: the crossover delays both lines by {bare_deg:.1f}°")
+    leaks = bench.solve("crossover", bare.layout(style))[:, [1, 3, 2], [0, 0, 1]]
+    forward, backward = -db(leaks[:, 0]).max(), -db(leaks[:, 1:]).max()
+    say(
+        f"Step 3: the crossover delays both lines by {bare_deg:.1f}°, and isolates them by "
+        f"{forward:.1f} dB forwards and {backward:.1f} dB backwards"
+    )
 
     rings = [components.corrected_ring(bench, beta) for beta in betas]
     for beta, (z1, z2, phi2, phi3) in zip(betas, rings, strict=True):

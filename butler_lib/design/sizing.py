@@ -17,7 +17,7 @@ from butler_lib.circuits.microstrip import width_mm
 from butler_lib.circuits.topologies import asymmetrical, nonstandard
 from butler_lib.circuits.waves import wrap_deg
 from butler_lib.design.bisection import bisect
-from butler_lib.design.cells import Coupler, Crossover, Point, Style
+from butler_lib.design.cells import Core, Coupler, Crossover, Point, Style
 from butler_lib.design.floorplan import Plan
 from butler_lib.errors import InputError
 
@@ -90,8 +90,7 @@ def fold_couplers(rings: Sequence[Ring], style: Style) -> tuple[Coupler, Coupler
             f"a 50 ohm line is too narrow: {style.w_mm:g} mm on this substrate, and min_width_mm "
             f"is {style.rules.min_width_mm:g}; use a thicker substrate or a lower er"
         )
-    crossover = Crossover(style.w_mm, style.w_mm, style.w_mm, 0, 0)
-    row, column = Crossover.core(style)[3], crossover.width(style)
+    row, column = Core.of(style).row, Crossover.first_guess(style).width(style)
 
     def area(pair: tuple[Coupler, ...]) -> float:
         width = sum(c.width(style) + column for c in pair)
@@ -126,7 +125,7 @@ def _foldings(ring: Ring, passes: int, style: Style) -> list[Coupler]:
         turns = coupler.side - 2 * (style.space_mm + w_side) - w_arm
         if shallow or (passes > 1 and turns < 2 * w_side):
             continue
-        if passes > 1 or coupler.needed_height(style) < 0.96 * coupler.side:
+        if passes > 1 or coupler.needed_height(style) < 0.85 * coupler.side:
             found.append(coupler)
     return found
 
