@@ -15,6 +15,7 @@ from butler_lib.errors import InputError
 from butler_lib.files import PathLike
 from butler_lib.measurement.conditioning import tidy
 from butler_lib.measurement.reading import read_sweep
+from butler_lib.measurement.sanity import shared_notes
 from butler_lib.measurement.sources import Placed
 from butler_lib.measurement.sweep import Complex, Real, Sweep
 from butler_lib.substrate import Substrate
@@ -77,7 +78,7 @@ def trl(
         raise InputError("TRL needs one line, or several lines and a length for each")
     files = (thru, reflect, *lines, *(switch_terms or ()))
     sweeps = [read_sweep(file) for file in files]
-    notes = [note for sweep in sweeps for note in sweep.notes]
+    notes = shared_notes(sweeps)
     f_hz = tidy(sweeps[0]).f_hz
     through, short, *rest = (_on_grid(sweep, f_hz) for sweep in sweeps[: 2 + len(lines)])
     terms = [_on_grid(sweep, f_hz, rows=1, columns=1).s11 for sweep in sweeps[2 + len(lines) :]]

@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -14,12 +14,12 @@ DISAGREEMENT = 0.05  # between two waves that should be equal
 _GAIN = 1.05  # of power: well above a calibrated VNA's error
 
 
-def shared_notes(placed: Sequence[Placed]) -> list[str]:
+def shared_notes(sweeps: Iterable[Sweep]) -> list[str]:
     """The files' own notes, with one that many files share given once."""
     alike = defaultdict(list)
-    for item in placed:
-        for note in item.sweep.notes:
-            alike[re.sub(r"\d+", "", note.removeprefix(item.sweep.name))].append(note)
+    for sweep in sweeps:
+        for note in sweep.notes:
+            alike[re.sub(r"\d+", "", note.removeprefix(sweep.name))].append(note)
     return [
         note
         for first, *more in alike.values()

@@ -60,7 +60,7 @@ def stitch(
 
     `loads` gives the termination of each idle port; the key 0 stands for all the others.
     """
-    notes = shared_notes(placed) + duplicates(placed)
+    notes = shared_notes(item.sweep for item in placed) + duplicates(placed)
     for item in placed:
         if len(set(item.ports)) < len(item.ports):
             raise InputError(f"{item.sweep.name}: the same port is given twice")

@@ -152,9 +152,8 @@ def _fill(page: Page, study: Study, files: list[str], spacing_wl: float) -> None
     swept = len(study.board.f_hz) > 1
 
     page.heading("Figures of merit")
-    page.table(
-        readable(study.figures), f"From {study.origin}. A path measured one way counts for both."
-    )
+    both = " A path measured one way counts for both." * (study.device != "network")
+    page.table(readable(study.figures), f"From {study.origin}.{both}")
     if len(study.verdicts):
         usual = " These are defaults; set yours with --limit." * ("limits" in study.assumed)
         page.table(readable(study.verdicts), f"The worst input against each limit.{usual}")

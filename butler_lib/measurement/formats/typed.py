@@ -113,7 +113,7 @@ def _grid(rows: list[Row], file_name: str) -> Iterator[Cell]:
     titles: list[str] = []
     in_body = old_heads = False
     # The ports may label the rows at their right end.
-    valued = [c for _, c in rows if quantity(c[0]) and not (port_in(c[0]) or hertz_of(c[0]))]
+    valued = [c for _, c in rows if is_value(c[0]) and not (port_in(c[0]) or hertz_of(c[0]))]
     if any(PORT_LABEL.match(cells[-1]) for cells in valued):
         rows = [(line, [cells[-1], *cells[:-1]]) for line, cells in rows]
     for line, cells in rows:
