@@ -11,8 +11,10 @@ settings.load_profile("workbook")
 def pytest_collection_modifyitems(items):
     """In a parallel run each file stays in one process, so that its fixtures are made once.
 
-    The lessons stay together, and the browser finds their field solves in the cache.
+    The lessons take longest, so they start first. They stay together, and the browser finds
+    their field solves in the cache.
     """
+    items.sort(key=lambda item: item.path.parent.name != "notebooks")
     for item in items:
         folder, file = item.path.parent.name, item.path.stem
         item.add_marker(pytest.mark.xdist_group(folder if folder == "notebooks" else file))

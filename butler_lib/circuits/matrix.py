@@ -112,7 +112,8 @@ class Matrix:
     def node_waves(self, parts: Parts | None = None) -> dict[tuple[str, int], np.ndarray]:
         """The wave that leaves each part to the right, by name and row: (..., inputs)."""
         blocks, (links, ports) = self._blocks(parts or {}, None), self.wiring()
-        nodes, onward = [], dict(links)
+        nodes: list[tuple[str, int]] = []
+        onward = dict(links)
         for element in self.elements:
             for row, _, right in element.rails:
                 source, probe = (element.name, right), f"probe {len(nodes)}"

@@ -1,6 +1,7 @@
 """Block diagrams of matrices and of their parts."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,7 +15,7 @@ from butler_lib.views.style import COLOURS, GREY, port_colour
 _INK, _HYBRID, _SHIFTER = "#374151", "#DCEAF5", "#FCEBC8"
 _HALF = 0.27  # half a part's width, in columns
 _MOST_LABELLED = 8
-_CENTRED = {"ha": "center", "va": "center"}
+_CENTRED: dict[str, Any] = {"ha": "center", "va": "center"}
 
 Point = tuple[float, float]
 
@@ -71,9 +72,11 @@ def draw_matrix(ax: Axes, matrix: Matrix, other_state: Matrix | None = None) -> 
         PolyCollection(outlines, facecolors=colours, edgecolors=_INK, linewidths=width, zorder=3)
     )
     for row in range(0, matrix.n, max(1, matrix.n // 16)):
-        for x, port, side in ((-0.64, row + 1, "right"), (end + 0.04, matrix.n + row + 1, "left")):
-            look = {"color": port_colour(port), "fontweight": "bold", "fontsize": size + 1}
-            ax.text(x, row, str(port), ha=side, va="center", **look)
+        ends = (-0.64, row + 1, "right"), (end + 0.04, matrix.n + row + 1, "left")
+        for at, port, align in ends:
+            ax.text(
+                at, row, str(port), ha=align, va="center", fontsize=size + 1, **_port_font(port)
+            )
     margin = 0.45 if other_state is None else 0.75
     ax.set(xlim=(-0.8, end + 0.2), ylim=(matrix.n - 1 + margin, -margin))
     ax.set_axis_off()
@@ -126,7 +129,11 @@ def draw_ring(ax: Axes, title: str, ring: Ring) -> None:
     ):
         ax.plot(*np.transpose([corners[a], corners[b]]), color=GREY, linewidth=min(250 / z_ohm, 14))
         text = f"{z_ohm:.1f} Ω" + ("\n" if turn else ", ") + degrees(theta_deg)
-        ax.text(*place, text, fontsize=9, rotation=turn, **_CENTRED)
+        ax.text(place[0], place[1], text, fontsize=9, rotation=turn, **_CENTRED)
+
+
+def _port_font(port: int) -> dict[str, Any]:
+    return {"color": port_colour(port), "fontweight": "bold"}
 
 
 def _ports(ax: Axes, title: str) -> dict[int, Point]:
@@ -134,8 +141,7 @@ def _ports(ax: Axes, title: str) -> dict[int, Point]:
     for port, (x, y) in corners.items():
         outward = x - 1
         ax.plot([x, x + 0.35 * outward], [y, y], color=_INK)
-        look = {"color": port_colour(port), "fontweight": "bold"}
-        ax.text(x + 0.5 * outward, y, str(port), **look, **_CENTRED)
+        ax.text(x + 0.5 * outward, y, str(port), **_port_font(port), **_CENTRED)
     ax.set(xlim=(-0.65, 2.65), ylim=(-0.45, 1.45), aspect="equal")
     ax.set_title(title, fontsize=10)
     ax.set_axis_off()
