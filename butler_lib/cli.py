@@ -2,7 +2,6 @@
 
 import argparse
 import importlib
-import importlib.util
 import re
 import sys
 import warnings
@@ -58,8 +57,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=version("butler-workbook"))
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name in COMMANDS:
-        if importlib.util.find_spec(f"butler_lib.commands.{name}"):
-            importlib.import_module(f"butler_lib.commands.{name}").register(subparsers)
+        importlib.import_module(f"butler_lib.commands.{name}").register(subparsers)
     return parser
 
 

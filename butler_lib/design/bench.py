@@ -1,5 +1,6 @@
 """The field solves of one design, counted, and the two models of the board built from them."""
 
+import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ from butler_lib.em import cache
 from butler_lib.em.layout import Layout
 from butler_lib.em.planar.solver import simulate
 
-LEVEL, FINAL_LEVEL = 1, 2
+LEVEL = 1  # of the mesh
 _KINDS = {"H": "coupler", "X": "crossover", "P": "shifter"}
 
 
@@ -22,8 +23,8 @@ class Bench:
     """Solves layouts at a few frequencies of the band, never the same one twice.
 
     The disk cache also holds each solve, and the flow is deterministic, so an interrupted run
-    replays from it and goes on where it stopped. `seconds` is the time that the solves took when
-    they were first made.
+    replays from it and goes on where it stopped. `seconds` is processor time, which other work
+    on the machine hardly changes.
     """
 
     spec: Spec
@@ -48,18 +49,15 @@ class Bench:
         """S over the band, counted as one solve of this `kind` unless it was made before."""
         name = cache.key([layout.to_dict(), level])
         if name not in self._known:
+            started = time.process_time()
             found = simulate(
                 layout, self.f_ghz, level=level, estimate=False, use_cache=self.use_cache
             )
             self._known[name] = found.network.s
-            self.count(kind, found.seconds, found.cached)
+            self.solves[kind] += 1
+            self.seconds[kind] = self.seconds.get(kind, 0.0) + time.process_time() - started
+            self.reused += found.cached
         return self._known[name]
-
-    def count(self, kind: str, seconds: float, cached: bool) -> None:
-        """Book one solve."""
-        self.solves[kind] += 1
-        self.seconds[kind] = self.seconds.get(kind, 0.0) + seconds
-        self.reused += cached
 
     def delay_deg(self, s: np.ndarray, port: int, source: int, near_deg: float) -> float:
         """The delay at f0 from port `source` to `port`, within half a turn of `near_deg`."""

@@ -13,7 +13,13 @@ from butler_lib.design.bench import Bench
 from butler_lib.design.cells import Core, Coupler, Crossover, Style
 from butler_lib.design.floorplan import Plan, resized
 from butler_lib.design.objectives import coupler_objective, matrix_objective
-from butler_lib.design.sizing import arm_targets, delay_deg, fit_arm, shifter_starts_deg
+from butler_lib.design.sizing import (
+    arm_targets,
+    crossover_deg,
+    delay_deg,
+    fit_arm,
+    shifter_starts_deg,
+)
 from butler_lib.design.trust_region import minimise
 
 DIFFERENCE = 0.02  # a large step, as a fraction of each dimension's scale
@@ -51,8 +57,7 @@ def tune_crossover(bench: Bench, style: Style) -> Crossover:
 
 def equalise(bench: Bench, style: Style, crossover: Crossover) -> tuple[Crossover, float]:
     """Deepen the hairpins of the faster line until both delays agree, and give that delay."""
-    path_mm = crossover.width(style) + 2 * Core.of(style).row
-    guess = style.deg_per_mm() * (path_mm + 2 * crossover.hairpins * crossover.over)
+    guess = crossover_deg(crossover, style)
     rate = 2 * crossover.hairpins * 0.93 * style.deg_per_mm()
     faster = ""
     for _ in range(6):

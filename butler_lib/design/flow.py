@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import partial
 
 import numpy as np
 
@@ -26,7 +27,7 @@ _AIMS_BANDWIDTH = 0.2 / 2.6
 
 
 def aims(spec: Spec) -> Limits:
-    """The figures that the minimax weighs against each other.
+    """The figures that the optimiser weighs against each other.
 
     Errors over a band grow with its width, so the aims are scaled to the spec's band. Where a
     target is tighter than that, the aim is 10 % inside the target.
@@ -43,10 +44,15 @@ def aims(spec: Spec) -> Limits:
     )
 
 
-def design(spec: Spec, *, progress: Progress | None = None, use_cache: bool = True) -> Design:
-    """Design the matrix of `spec`. `progress` gets one line of text for each thing done."""
+def design(
+    spec: Spec, *, progress: Progress | None = None, use_cache: bool = True, fine_tune: bool = True
+) -> Design:
+    """Design the matrix of `spec`. `progress` gets one line of text for each thing done.
+
+    Without `fine_tune`, step 13 is left out and the whole board is never solved.
+    """
     say = progress or (lambda line: None)
-    bench, started = Bench(spec, use_cache), time.perf_counter()
+    bench, started = Bench(spec, use_cache), time.process_time()
     style = Style.of(spec)
     route = sizing.choose_route(spec.phase_step_deg, style)
     matrix = sizing.ideal_matrix(spec.phase_step_deg, route)
@@ -57,8 +63,9 @@ def design(spec: Spec, *, progress: Progress | None = None, use_cache: bool = Tr
     tuner = _Tuner(bench, plan, matrix, say)
     composite = bench.composite(plan, matrix)
     x = tuner.run("composite", "Step 12", composite, plan.x)
-    jacobian = lambda at: finite_differences(composite, at, tuner.differences)  # noqa: E731
-    final = tuner.run("assembled", "Step 13", bench.assembled(plan), x, jacobian)
+    jacobian, final = partial(finite_differences, composite, steps=tuner.differences), x
+    if fine_tune:
+        final = tuner.run("assembled", "Step 13", bench.assembled(plan), x, jacobian)
     if bench.reused:
         say(f"{bench.reused} of {bench.solves.total()} solves were kept from an earlier run")
     stages = {"sized": first_cells, "cells": plan.x, "composite": x, "final": final}
@@ -74,7 +81,7 @@ def design(spec: Spec, *, progress: Progress | None = None, use_cache: bool = Tr
 
 def add_direct(done: Design, *, progress: Progress | None = None, use_cache: bool = True) -> Design:
     """The paper's benchmark: from the same cells, optimise on the assembled board alone."""
-    bench, started = Bench(done.spec, use_cache), time.perf_counter()
+    bench, started = Bench(done.spec, use_cache), time.process_time()
     plan = done.at("cells")
     tuner = _Tuner(bench, plan, done.matrix, progress or (lambda line: None))
     x = tuner.run("direct", "Direct", bench.assembled(plan), plan.x)
@@ -109,8 +116,7 @@ def _design_cells(
         size = f"{coupler.width(style):.1f} × {coupler.height(style):.1f} mm"
         say(f"Steps 6-8: the {beta:g}° coupler takes {size}")
 
-    plan = Plan(style, (tuned[0], tuned[1]), (bare, bare), (1,) * 4, (0.0,) * 4, (bare.fold,) * 4)
-    plan = sizing.fit_columns(matrix, plan, bare_deg)
+    plan = sizing.fit_columns(matrix, style, (tuned[0], tuned[1]), bare, bare_deg)
     (first, first_deg), (second, second_deg) = (
         components.equalise(bench, style, crossover) for crossover in plan.crossovers
     )
@@ -179,4 +185,6 @@ def describe(worst: dict[str, float]) -> str:
 
 
 def _cost(bench: Bench, started: float) -> Cost:
-    return Cost(dict(bench.solves), dict(bench.seconds), time.perf_counter() - started)
+    return Cost(
+        dict(bench.solves), dict(bench.seconds), time.process_time() - started, bench.reused
+    )

@@ -1,8 +1,10 @@
 """A finished design, and its stored form: enough to draw and solve it again."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
+
+import pandas as pd
 
 from butler_lib.circuits.matrix import Matrix
 from butler_lib.design.cells import Coupler, Crossover, Style
@@ -18,7 +20,7 @@ MAX_FILE_BYTES = 5_000_000
 
 @dataclass(frozen=True)
 class Trial:
-    """One design that an optimiser tried. `seconds` is the time spent in solves until then."""
+    """One design that an optimiser tried. `seconds` is the processor time of solves so far."""
 
     stage: str
     objective: float
@@ -29,22 +31,31 @@ class Trial:
 
 @dataclass(frozen=True)
 class Cost:
-    """The field solves of a stage and their time, by kind, and the time on the clock."""
+    """A stage's field solves and their processor time, by kind.
+
+    `total_s` adds the optimiser's own work. `reused` solves came from the cache, at no cost.
+    """
 
     solves: dict[str, int]
     seconds: dict[str, float]
-    elapsed_s: float
+    total_s: float
+    reused: int
 
     def __sub__(self, earlier: "Cost") -> "Cost":
         solves = {kind: n - earlier.solves.get(kind, 0) for kind, n in self.solves.items()}
         kinds = [kind for kind, n in solves.items() if n]
         seconds = {kind: self.seconds[kind] - earlier.seconds.get(kind, 0) for kind in kinds}
-        return Cost({k: solves[k] for k in kinds}, seconds, self.elapsed_s - earlier.elapsed_s)
+        rest = self.total_s - earlier.total_s, self.reused - earlier.reused
+        return Cost({kind: solves[kind] for kind in kinds}, seconds, *rest)
 
 
 @dataclass(frozen=True)
 class Design:
-    """The final `plan`, the dimensions after each of its `stages`, and what it all cost."""
+    """The final `plan`, the dimensions after each of its `stages`, and what it all cost.
+
+    Once it is verified, `figures` holds each input's figures of merit on the "final" mesh and
+    on the "optimiser" one.
+    """
 
     spec: Spec
     plan: Plan
@@ -52,6 +63,7 @@ class Design:
     trials: tuple[Trial, ...]
     costs: dict[str, Cost]
     route: str  # "couplers" or "shifters": what sets the phase step
+    figures: dict[str, dict[str, list[float]]] = field(default_factory=dict)
 
     @property
     def matrix(self) -> Matrix:
@@ -61,6 +73,10 @@ class Design:
     def at(self, stage: str) -> Plan:
         """The board as it was after one of the `stages`."""
         return self.plan.with_x(self.stages[stage])
+
+    def table(self, mesh: str = "final") -> pd.DataFrame:
+        """The figures of merit on one of the two meshes, with a row for each input."""
+        return pd.DataFrame(self.figures[mesh], index=pd.RangeIndex(1, 5, name="input"))
 
     def to_dict(self) -> dict[str, Any]:
         """The design as plain data, in the stored format."""
@@ -103,4 +119,5 @@ class Design:
             tuple(Trial(**trial) for trial in data["trials"]),
             {name: Cost(**cost) for name, cost in data["costs"].items()},
             data["route"],
+            data["figures"],
         )

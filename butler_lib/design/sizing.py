@@ -74,7 +74,9 @@ def choose_route(phase_step_deg: float, style: Style) -> str:
 
     def fold(route: str) -> str:
         matrix = ideal_matrix(phase_step_deg, route)
-        fold_couplers([exact_ring(matrix[name].phase_deg) for name in ("H1", "H3")], style)
+        rings = [exact_ring(matrix[name].phase_deg) for name in ("H1", "H3")]
+        bare = Crossover.first_guess(style)
+        fit_columns(matrix, style, fold_couplers(rings, style), bare, crossover_deg(bare, style))
         return route
 
     if COUPLER_STEPS_DEG[0] <= wrap_deg(phase_step_deg) <= COUPLER_STEPS_DEG[1]:
@@ -146,12 +148,21 @@ def shifter_starts_deg(matrix: Matrix, plan: Plan, crossovers_deg: Sequence[floa
     return own + np.repeat(crossovers_deg, 2) + [first, -first, second, -second]
 
 
-def fit_columns(matrix: Matrix, plan: Plan, crossover_deg: float) -> Plan:
-    """Lengthen the crossovers and fold the shifters until each shifter's delay fits its place.
+def crossover_deg(crossover: Crossover, style: Style) -> float:
+    """A crossover's delay, roughly."""
+    path_mm = crossover.width(style) + 2 * Core.of(style).row
+    return style.deg_per_mm() * (path_mm + 2 * crossover.hairpins * crossover.over)
 
-    `plan` has the bare crossover, of delay `crossover_deg`, in both columns.
-    """
-    style, bare = plan.style, plan.crossovers[0]
+
+def fit_columns(
+    matrix: Matrix,
+    style: Style,
+    couplers: tuple[Coupler, Coupler],
+    bare: Crossover,
+    bare_deg: float,
+) -> Plan:
+    """Lengthen the `bare` crossover and fold the shifters until each delay fits its place."""
+    plan = Plan(style, couplers, (bare, bare), (1,) * 4, (0.0,) * 4, (bare.fold,) * 4)
     per_mm = style.deg_per_mm()
     own = shifter_starts_deg(matrix, plan, [0, 0]).reshape(2, 2)
     leads = sum(c.leads(style)[k] for k, c in enumerate(plan.couplers)) * per_mm
@@ -165,7 +176,7 @@ def fit_columns(matrix: Matrix, plan: Plan, crossover_deg: float) -> Plan:
             trial = replace(plan, crossovers=(crossover, crossover))
             shortest = _shifter_deg(trial, column, 1, 0.0) + _SPARE_DEG
             added = crossover.width(style) - bare.width(style) + 2 * (inner - 1) * bare.over
-            natural = crossover_deg + per_mm * (added - 2 * (inner - 1) * style.w_mm)
+            natural = bare_deg + per_mm * (added - 2 * (inner - 1) * style.w_mm)
             wanted = max(
                 natural, shortest - own[column].min(), (_BEST_LINK_DEG - leads) * (not column)
             )

@@ -1,0 +1,95 @@
+"""`butler design`: from a spec to a board's files."""
+
+import argparse
+import os
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+from butler_lib.errors import InputError, InputWarning
+
+_FILES = ["summary.json", "layout.json", "matrix.s8p", "board.kicad_pcb", "layout.dxf"]
+_FAN_OUT = "fanout"
+
+
+def register(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "design",
+        help="design a compact 4x4 matrix from a spec",
+        description="Design a board unattended. Run the same command again to resume after an "
+        "interruption.",
+    )
+    parser.set_defaults(run=run)
+    add = parser.add_argument
+    add("spec", type=Path, metavar="SPEC.toml")
+    add("--out", required=True, type=Path, metavar="DIR")
+    add(
+        "--fan-out",
+        action="store_true",
+        help=f"also write DIR/{_FAN_OUT}/, with equal-length feeds to edge connectors",
+    )
+    add("--pitch", type=float, metavar="MM", help="between those connectors (default: 12.7)")
+
+
+def run(args: argparse.Namespace) -> int:
+    from butler_lib.circuits.checks import number
+    from butler_lib.design.spec import Spec
+
+    spec, out, started = Spec.load(args.spec), args.out, time.perf_counter()
+    if args.pitch is not None:
+        number("--pitch", args.pitch, 1, 500)
+    _check_folder(out)
+
+    from butler_lib.design.flow import describe, design
+    from butler_lib.design.verification import FINAL_LEVEL, verify
+    from butler_lib.report.design_page import verdict, write_page
+
+    def say(line: str) -> None:
+        minutes, seconds = divmod(round(time.perf_counter() - started), 60)
+        print(f"{minutes:2}:{seconds:02}  {line}", flush=True)
+
+    done = design(spec, progress=say)
+    say(f"Solving the board on mesh level {FINAL_LEVEL}, finer than the optimiser's")
+    board = verify(done)
+    board.write(out)
+    gerbers = sorted(f"gerber/{path.name}" for path in (out / "gerber").glob("board*"))
+    write_page(board, out, _FILES + gerbers)
+    say(f"Simulated, worst input: {describe(board.worst)}; {board.layout.area_mm2:.0f} mm²")
+    if board.misses:
+        warnings.warn(verdict(board), InputWarning, stacklevel=1)
+    else:
+        say(verdict(board))
+    print(f"Wrote {out}; open {out / 'index.html'}")
+
+    if args.fan_out or args.pitch:
+        from butler_lib.design.export.board import export_board
+        from butler_lib.design.export.fanout import fan_out
+
+        wide = fan_out(board.layout, args.pitch, rules=spec.rules)
+        export_board(wide, spec.rules, out / _FAN_OUT)
+        wide.save(out / _FAN_OUT / "layout.json")
+        print(f"Wrote {out / _FAN_OUT}; its feeds are not part of matrix.s8p")
+    elif (out / _FAN_OUT).exists():
+        message = f"{out / _FAN_OUT} is from an earlier run; add --fan-out to renew it"
+        warnings.warn(message, InputWarning, stacklevel=1)
+    return 0
+
+
+def _check_folder(out: Path) -> None:
+    """Before the design, so that minutes are not lost, nor anybody's own files."""
+    from butler_lib.design.record import Design
+
+    nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file, not a folder")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest}: no permission to write")
+    present = [name for name in (*_FILES, "index.html", "gerber") if (out / name).exists()]
+    if present:
+        try:
+            Design.load(out / "summary.json")
+        except InputError:
+            raise InputError(
+                f"{out / present[0]} is not from an earlier design; move it or choose another --out"
+            ) from None

@@ -1,0 +1,97 @@
+"""The page that `butler design` writes about its board."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import pandas as pd
+
+from butler_lib.analysis.merit import LABELS
+from butler_lib.design.bench import LEVEL
+from butler_lib.design.floorplan import NAMES
+from butler_lib.design.rules import check_rules
+from butler_lib.design.verification import Verified
+from butler_lib.report.page import Page
+from butler_lib.views import design as views
+from butler_lib.views.layouts import draw_currents, draw_layout
+from butler_lib.views.responses import matrix_figure
+from butler_lib.views.style import subplots
+
+
+def verdict(board: Verified) -> str:
+    """Whether the targets are met, naming each miss."""
+    targets = asdict(board.design.spec.targets)
+    misses = [f"{LABELS[k]} is {board.worst[k]:.2f}, target {targets[k]:g}" for k in board.misses]
+    if misses:
+        return f"The design misses its targets: {'; '.join(misses)}. This is the best one found."
+    return "The design meets all its targets."
+
+
+def write_page(board: Verified, out: Path, files: list[str]) -> None:
+    """Write `index.html` into `out`, with links to `files`."""
+    design, layout, solution = board.design, board.layout, board.solution
+    spec, sheet, (low, high) = design.spec, design.spec.substrate, design.spec.band_ghz
+    left, bottom, right, top = layout.bounds
+    page = Page(f"A {spec.phase_step_deg:g}° Butler matrix at {spec.f0_ghz:g} GHz")
+    page.text(
+        f"For {low:g} to {high:g} GHz on {sheet.h_mm:g} mm of εr {sheet.er:g} and tan δ "
+        f"{sheet.tand:g}, with {1000 * sheet.t_mm:g} µm copper. The {design.route} set the step. "
+        "Every result here is simulated with the planar moment method; nothing is measured."
+    )
+    page.text(verdict(board), "bad" if board.misses else "good")
+    table = views.mesh_table(design)
+    table.loc["Target"] = [asdict(spec.targets)[name] for name in views.FIGURES]
+    page.table(table, f"The worst input, on mesh levels {solution.level} and {LEVEL}.")
+    page.links(files)
+
+    page.heading("Layout")
+    page.figure(
+        views.board_figure(design.plan),
+        f"{right - left:.1f} × {top - bottom:.1f} mm, {layout.area_mm2:.0f} mm² up to the port "
+        "planes. H: coupler; X: crossover, with its ground slot dashed; PS: phase shifter.",
+    )
+    rules = spec.rules
+    limits = f"{rules.min_width_mm:g} mm width and {rules.min_gap_mm:g} mm gap"
+    if violations := check_rules(layout, rules):
+        page.text(f"The copper breaks the rules of {limits}:", "bad")
+        page.items(map(str, violations))
+    else:
+        page.text(f"All copper keeps the rules of {limits}.", "good")
+
+    page.heading("Currents")
+    figure, axes = subplots(1, 2, size=(9.6, 1.2 + 3.6 * min((top - bottom) / (right - left), 1.5)))
+    for port, ax in enumerate(axes, 1):
+        draw_layout(ax, layout)
+        draw_currents(ax, solution, port)
+        ax.set_title(f"1 W into input {port}", fontsize=10)
+    page.figure(figure, f"Current density on the top copper at {solution.density_ghz:g} GHz.")
+
+    page.heading("Responses")
+    page.table(views.input_table(design), "Figures of merit of each input.")
+    f_ghz, coarser = solution.network.f / 1e9, solution.coarser
+    near = abs(f_ghz - (low + high) / 2) < max(high - low, 0.02 * spec.f0_ghz) * 1.001
+    dashed = None if coarser is None else (f_ghz[near], coarser.s[near])
+    steps_deg = design.matrix.steps_deg
+    page.figure(
+        matrix_figure(f_ghz[near], solution.network.s[near], steps_deg, (low, high), dashed=dashed),
+        "The whole board on the final mesh (solid) and the optimiser's (dashed). The band is grey.",
+    )
+
+    page.heading("Beams")
+    figure, ax = subplots()
+    views.draw_beams(ax, design, solution)
+    page.figure(figure, "At f0, with four isotropic elements half a wavelength apart.")
+
+    page.heading("Convergence")
+    figure, ax = subplots()
+    views.draw_convergence(ax, design)
+    page.figure(
+        figure,
+        "Steps 12 and 13. The objective has a term for each of the six figures of merit, which "
+        "is 1 on its aim. A cross is a rejected trial.",
+    )
+    page.table(views.cost_table(design), "Every field solve.", 1)
+    if reused := sum(cost.reused for cost in design.costs.values()):
+        page.text(f"{reused} of these solves were kept from an earlier run, and took no time.")
+    sizes = {"After step 11 (mm)": design.stages["cells"], "Final (mm)": design.stages["final"]}
+    page.table(pd.DataFrame(sizes, index=pd.Index(NAMES, name="Dimension")), "Dimensions.", 3)
+    page.write(out / "index.html")
