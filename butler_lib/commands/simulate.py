@@ -42,7 +42,8 @@ def run(args: argparse.Namespace) -> int:
 
     from butler_lib.em.layout import Layout
 
-    f_ghz = np.linspace(*args.band, _points(*args.band, args.points))
+    low_ghz, high_ghz = args.band
+    f_ghz = np.linspace(low_ghz, high_ghz, _points(low_ghz, high_ghz, args.points))
     layout = Layout.load(args.layout)
     ports = len(layout.port_edges)
     _check_target(args.out, ports)

@@ -61,7 +61,7 @@ class FullWave:
         def project(table: Real, amounts: Real) -> Real:
             table = table.astype(np.float32)
             kernel = table.take(index) + fraction * np.diff(table).take(index)
-            return sum(a.T @ (kernel @ a) for a in amounts.astype(np.float32))
+            return np.sum([a.T @ (kernel @ a) for a in amounts.astype(np.float32)], axis=0)
 
         body = np.unique(sheet.clusters[~sheet.in_feed])
         nodes = _nodes(k0, span + 20 * h * np.sqrt(er))
@@ -116,11 +116,12 @@ def sommerfeld(er: float, h_mm: float, k0: float, rho_mm: float) -> Complex:
         edges.append(edges[-1] + min(edges[-1], window / 5))
     tail, d_tail = _panels(np.array(edges))
     d_tail *= np.exp(-(((tail - turn) / window) ** 4))
-    k = np.concatenate([arch, tail])
+    k = np.concatenate([arch, tail], dtype=complex)
     weights = k * np.concatenate(
         [d_arch * special.jv(0, arch * rho_mm), d_tail * special.j0(tail * rho_mm)]
     )
-    return (_spectra(k, er, h_mm, k0) - _spectra(k, er, h_mm, 0.0)) @ weights / (2 * np.pi)
+    remainder = np.subtract(_spectra(k, er, h_mm, k0), _spectra(k, er, h_mm, 0.0))
+    return remainder @ weights / (2 * np.pi)
 
 
 def _spectra(k: Complex, er: float, h_mm: float, k0: float) -> Complex:

@@ -50,7 +50,7 @@ class Coupling:
 
 def in_threads(kernel: Callable[..., None], rows: Index, *arguments: Any) -> None:
     """Run a compiled `kernel(rows, *arguments)` with the rows shared between the cores."""
-    threads = min(numba.config.NUMBA_NUM_THREADS, 1 + len(rows) // 400)
+    threads = min(numba.config.NUMBA_NUM_THREADS, 1 + len(rows) // 400)  # type: ignore[attr-defined]
     if threads == 1:
         kernel(rows, *arguments)
         return

@@ -146,7 +146,8 @@ def de_embed(y: Complex, groups: list[Feeds], chains: list[Complex]) -> tuple[Co
     """S at the port planes, and the source voltages that send a unit wave into each port."""
     boxes = np.zeros((2, 2, *y.shape), complex)
     for group, chain in zip(groups, chains, strict=True):
-        boxes[..., *np.ix_(group.numbers, group.numbers)] = chain
+        rows, columns = np.ix_(group.numbers, group.numbers)
+        boxes[..., rows, columns] = chain
     (a, b), (c, d) = boxes
     # With V = sqrt(Z0) (1 + S) and I = (1 - S) / sqrt(Z0) at the planes, C V + D I = y (A V + B I).
     on_voltage, on_current = Z0_OHM * (c - y @ a), d - y @ b
