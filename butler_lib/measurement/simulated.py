@@ -83,4 +83,4 @@ def save_pairs(
         s = np.linalg.solve(np.eye(board.ports) - board.s * ends, board.s)[:, pair][:, :, pair]
         noise = random.normal(size=(*s.shape, 2)) @ [1, 1j] * 10 ** (noise_db / 20) / np.sqrt(2)
         file = Path(folder) / f"simulated_P{pair[0] + 1}P{pair[1] + 1}.s2p"
-        write_touchstone(file, replace(board, s=s + noise), "Simulated, not measured")
+        write_touchstone(file, replace(board, s=s + noise, z0=Z0_OHM), "Simulated, not measured")

@@ -22,6 +22,11 @@ from butler_lib.views.measurement import (
 
 TITLE = "Measurement of a"
 
+_FOLDED = (
+    "The substrate's errors are fitted as for straight lines. In a folded layout a thicker "
+    "substrate also moves the response up, like a lower permittivity, and the data cannot tell "
+    "the two apart: measure the thickness."
+)
 _MOST_PAIRS = 30
 _POOR_FIT = 0.03  # rms wave: about 0.5 dB or 3.5 degrees on every path
 
@@ -73,6 +78,8 @@ def findings(study: Study) -> list[tuple[str, str]]:
         elif "phase step" in study.assumed and not study.reference:
             step = f"The causes assume a step of {study.steps_deg[0]:g}° from input 1"
             lines.append((f"{step}; if the design has another, give --phase-step.", ""))
+        if any(cause.kind == "substrate" for cause in found.causes):
+            lines.append((_FOLDED, ""))
         if study.figures["dp_f0_deg"].isna().all() and study.board.no_phase:
             lines.append(("Without phases, a wrong shifter or cable length cannot show.", ""))
         if found.causes and len(study.board.f_hz) == 1:
@@ -203,9 +210,8 @@ def _diagnosis(page: Page, study: Study) -> None:
         )
     if found.causes:
         page.table(found.table(), "The fewest causes that explain the data.", 0)
-    page.table(
-        found.systematic, "The substrate's errors, fitted together. Etch changes every width.", 1
-    )
+    caption = "The substrate's errors, fitted together as for straight lines. Etch is of width."
+    page.table(found.systematic, caption, 1)
     page.table(found.candidates, "The parts that would best explain what those errors leave.", 0)
     if len(study.board.f_hz) > 1:
         caption = f"Solid: {study.origin}. Dashed: the model with the fitted errors (simulated)."
