@@ -187,7 +187,7 @@ class Core(NamedTuple):
         pad = max(rules.via_drill_mm + 2 * ANNULAR_RING_MM, neck, round(0.4 * w, 3))
         # The pads are most of the capacitance between the lines, so they stand back. But past
         # about 5 degrees, the strip between them is too inductive to be matched.
-        back = min(max(gap, 2 * rules.min_gap_mm), round(5 / style.deg_per_mm(), 2))
+        back = round(min(max(1.6 * gap, 2 * rules.min_gap_mm), 5 / style.deg_per_mm()), 2)
         via = (neck + pad) / 2 + max(back, rules.min_gap_mm)
         reach = max(via + pad / 2 + rules.min_gap_mm, w + gap)
         return cls(neck, pad, via, reach, (pad + w) / 2 + max(gap + min(w, pad), style.space_mm))

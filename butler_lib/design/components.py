@@ -25,6 +25,7 @@ from butler_lib.design.trust_region import minimise
 DIFFERENCE = 0.02  # a large step, as a fraction of each dimension's scale
 # A crossover's forward leak adds to the outputs, where it shows in ΔM and ΔP at full strength.
 _FORWARD_WEIGHT = 3.0
+_LEAK = 0.03  # -30.5 dB
 
 
 def tune_crossover(bench: Bench, style: Style) -> Crossover:
@@ -39,19 +40,25 @@ def tune_crossover(bench: Bench, style: Style) -> Crossover:
         return replace(start, wing=wing, riser=riser, waist=waist, notch=notch)
 
     def strays(x: np.ndarray) -> np.ndarray:
-        s = bench.solve("crossover", sized(x).layout(style))[bench.centre]
-        return s[[0, 3, 3, 2, 1], [0, 3, 0, 1, 0]] * [1, 1, 1, 1, _FORWARD_WEIGHT]
+        """Both reflections, both backward leaks and the forward one, at the top of the band."""
+        return bench.solve("crossover", sized(x).layout(style))[
+            -1, [0, 3, 3, 2, 1], [0, 3, 0, 1, 0]
+        ]
 
-    best = minimise(
-        strays,
-        lambda found: float((abs(found) ** 2).sum()),
-        np.clip([start.wing, start.riser, start.waist, start.notch], lower, upper),
-        bounds=(lower, upper),
-        radius=0.3,
-        difference=0.05,
-        least_gain=3e-5,
-        max_iterations=6,
+    def cost(found: np.ndarray, penalty: float = 0.0) -> float:
+        excess = max(abs(found[2:4]).max() - _LEAK, 0)
+        return float((abs(found * [1, 1, 1, 1, _FORWARD_WEIGHT]) ** 2).sum() + penalty * excess**2)
+
+    search = partial(
+        minimise, strays, bounds=(lower, upper), radius=0.3, difference=0.05, least_gain=3e-5
     )
+    guess = np.clip([start.wing, start.riser, start.waist, start.notch], lower, upper)
+    best = search(cost, guess, max_iterations=6)
+    # The notch only moves leak from one direction to the other. Where there is little enough
+    # for both to stay below 30 dB, that comes first.
+    backward, forward = abs(best.response[2:4]).max(), abs(best.response[4])
+    if backward > _LEAK and backward + forward < 1.8 * _LEAK:
+        best = search(partial(cost, penalty=300), best.x, max_iterations=4)
     return sized(best.x)
 
 

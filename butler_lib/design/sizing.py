@@ -121,8 +121,11 @@ def _foldings(ring: Ring, passes: int, style: Style) -> list[Coupler]:
         if not top and (passes > 1 or abs(ring.phi2_deg - ring.phi3_deg) > 1):
             continue
         coupler = Coupler(passes, top, bottom, w_side, w_arm, w_arm, quarter / passes, 0, 0)
-        for arm in coupler.arms:
-            coupler = fit_arm(coupler, arm, _line_error(ring, arm, style), quarter / 50)
+        try:
+            for arm in coupler.arms:
+                coupler = fit_arm(coupler, arm, _line_error(ring, arm, style), quarter / 50)
+        except InputError:  # no size of this folding is as short as the arm must be
+            continue
         shallow = min(coupler.top if top else math.inf, coupler.bottom) < w_arm / 2
         turns = coupler.side - 2 * (style.space_mm + w_side) - w_arm
         if shallow or (passes > 1 and turns < 2 * w_side):

@@ -36,6 +36,7 @@ from butler_lib.em.planar.mesh import (
 from butler_lib.errors import InputError
 
 _REACH = 8  # in substrate heights; copper further from the patch moves S by about 1e-4 through it
+_Image = tuple[Index, Single]
 
 
 @dataclass(frozen=True)
@@ -119,36 +120,41 @@ class Slotted:
         rows = np.split(np.arange(sum(counts)), np.cumsum(counts)[:-1])
         self._top_rows, self._ground_rows = rows[::2], rows[1::2]
 
-    def _image_currents(self, axis: int) -> Single:
+    def _image_currents(self, axis: int) -> _Image:
         """The image's current across each side in the patch, for a unit current on top."""
         b = self._ground.patch.branches[axis]
         knots = (b.along[:, 1:2], b.across)
         sides = Basis(knots[axis], knots[1 - axis], b.across[:, 1] - b.across[:, 0])
         return self._image(sides, self._top.currents(axis), self._kernels.image_current)
 
-    def _image(self, test: Basis, source: Basis, weights: Real) -> Single:
-        """What each function on top induces in the patch; zero for those out of its reach."""
+    def _image(self, test: Basis, source: Basis, weights: Real) -> _Image:
+        """The functions on top that reach the patch, and what each induces in it."""
         cells, reach = self._ground.patch.cells, _REACH * self._ground.h_mm
-        image = Coupling(test, source, self._kernels.rates).matrix(weights)
+        within = np.ones(len(source.size), bool)
         for axis, knots in enumerate((source.x, source.y)):
             low, high = cells[:, axis].min() - reach, cells[:, axis].max() + reach
-            image[:, (knots[:, -1] < low) | (knots[:, 0] > high)] = 0
-        return image
+            within &= (knots[:, -1] >= low) & (knots[:, 0] <= high)
+        near = np.flatnonzero(within)
+        if not len(near):
+            return near, np.zeros((len(test.size), 0), np.float32)
+        nearby = Basis(source.x[near], source.y[near], source.size[near])
+        return near, Coupling(test, nearby, self._kernels.rates).matrix(weights)
 
-    def inductance(self, axis: int, solid: Single) -> Single:
-        """The inductance along `axis`, given that of the top over a solid ground."""
-        basis = self._ground.patch.currents(axis)
+    def inductance(self, axis: int, top: Coupling) -> Single:
+        """The inductance along `axis`, given the coupling of the top's currents."""
+        basis, metal = self._ground.patch.currents(axis), self._metal[axis]
         free = Coupling(basis, basis, self._kernels.rates).matrix(self._kernels.free_inductive)
-        return _corrected(solid, self._images[axis], free, self._metal[axis])
+        solid = top.matrix(self._kernels.inductive, spare=len(metal))
+        return _corrected(solid, self._images[axis], free, metal)
 
-    def elastance(self, solid: Single) -> Single:
-        """The elastance, given that of the top over a solid ground."""
+    def elastance(self, top: Coupling) -> Single:
+        """The elastance, given the coupling of the top's charges."""
         patch, kernels = self._ground.patch, self._kernels
-        basis = patch.charges()
+        basis, metal = patch.charges(), np.flatnonzero(self._ground.metal)
         areas = replace(basis, size=np.diff(patch.cells).prod(axis=(1, 2)))
         image = self._image(areas, self._top.charges(), kernels.image_charge)
         free = Coupling(basis, basis, kernels.rates).matrix(kernels.free_capacitive)
-        return _corrected(solid, image, free, np.flatnonzero(self._ground.metal))
+        return _corrected(top.matrix(kernels.capacitive, spare=len(metal)), image, free, metal)
 
     def via_inductance(self) -> Single:
         """Partial inductances of the walls in free space, their height integrated exactly."""
@@ -167,7 +173,8 @@ class Slotted:
         for axis, b in enumerate(self._ground.patch.branches):
             squares = (b.along[:, 2:] - b.along[:, :1]) / (2 * np.diff(b.across))
             real = currents[self._ground_rows[axis]]
-            image = self._images[axis] @ currents[self._top_rows[axis]].astype(np.float32)
+            near, induced = self._images[axis]
+            image = induced @ currents[self._top_rows[axis][near]].astype(np.float32)
             total += real.T @ (squares[self._metal[axis]] * real) - image.T @ (squares * image)
         return total
 
@@ -212,15 +219,13 @@ class Slotted:
         return area / area.sum(axis=0)
 
 
-def _corrected(solid: Single, image: Single, free: Single, metal: Index) -> Single:
-    """`solid` + B^T `free` B, over the top's unknowns and then the patch's `metal` ones."""
-    count, near = len(solid), np.flatnonzero(image.any(axis=0))
-    out = np.zeros((count + len(metal),) * 2, np.float32)
-    out[:count, :count] = solid
-    image = image[:, near]
-    potential = free @ image
-    out[np.ix_(near, near)] += image.T @ potential
-    out[count:, near] = -potential[metal]
-    out[:count, count:] = out[count:, :count].T
-    out[count:, count:] = free[np.ix_(metal, metal)]
-    return out
+def _corrected(solid: Single, image: _Image, free: Single, metal: Index) -> Single:
+    """Add B^T `free` B to `solid`, whose last rows and columns are for the patch's `metal`."""
+    count, (near, induced) = len(solid) - len(metal), image
+    potential = free @ induced
+    for rows in np.array_split(np.arange(len(near)), 8):  # in pieces, to save memory
+        solid[np.ix_(near[rows], near)] += induced[:, rows].T @ potential
+    solid[count:, near] = -potential[metal]
+    solid[near, count:] = -potential[metal].T
+    solid[count:, count:] = free[np.ix_(metal, metal)]
+    return solid

@@ -39,9 +39,12 @@ class Coupling:
         self._y = _table(test.y, source.y, rates)
         self._sizes = test.size.astype(np.float32), source.size.astype(np.float32)
 
-    def matrix(self, weights: Real) -> Single:
-        """The integrals of test x Green's function x source, for every pair."""
-        out = np.empty((len(self._sizes[0]), len(self._sizes[1])), np.float32)
+    def matrix(self, weights: Real, spare: int = 0) -> Single:
+        """The integrals of test x Green's function x source, for every pair.
+
+        `spare` rows and columns of zeros follow, which saves a copy of the largest arrays.
+        """
+        out = np.zeros([len(size) + spare for size in self._sizes], np.float32)
         by_x = np.argsort(self._x[1], kind="stable")  # keeps a row of the table in the cache
         arguments = (*self._x, *self._y, *self._sizes, weights.astype(np.float32), out)
         in_threads(_fill, by_x, *arguments)
@@ -174,7 +177,7 @@ def _fill(
                 for m in range(GAUSSIANS):
                     x[b, m] = x_table[loaded, b, m] * weights[m]
         y = y_table[y_test[i]]
-        for j in range(out.shape[1]):
+        for j in range(len(x_source)):
             b, c = x_source[j], y_source[j]
             total = np.float32(0)
             for m in range(GAUSSIANS):

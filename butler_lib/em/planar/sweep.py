@@ -54,9 +54,9 @@ def sweep(
         on_top = np.arange(sum(counts))
     else:
         system = slotted.Slotted(ground, top, kernels)
-        inductance = [system.inductance(a, currents[a].matrix(kernels.inductive)) for a in (0, 1)]
+        inductance = [system.inductance(a, currents[a]) for a in (0, 1)]
         inductance.append(system.via_inductance())
-        elastance = system.elastance(charges.matrix(kernels.capacitive))
+        elastance = system.elastance(charges)
         whole_divergence, circulation, on_top = system.topology()
 
     drive = np.zeros((whole_divergence.shape[1], sources))
