@@ -45,9 +45,9 @@ def tune_crossover(bench: Bench, style: Style) -> Crossover:
             -1, [0, 3, 3, 2, 1], [0, 3, 0, 1, 0]
         ]
 
-    def cost(found: np.ndarray, penalty: float = 0.0) -> float:
+    def cost(found: np.ndarray, forward: float = _FORWARD_WEIGHT, penalty: float = 0.0) -> float:
         excess = max(abs(found[2:4]).max() - _LEAK, 0)
-        return float((abs(found * [1, 1, 1, 1, _FORWARD_WEIGHT]) ** 2).sum() + penalty * excess**2)
+        return float((abs(found * [1, 1, 1, 1, forward]) ** 2).sum() + penalty * excess**2)
 
     search = partial(
         minimise, strays, bounds=(lower, upper), radius=0.3, difference=0.05, least_gain=3e-5
@@ -55,10 +55,12 @@ def tune_crossover(bench: Bench, style: Style) -> Crossover:
     guess = np.clip([start.wing, start.riser, start.waist, start.notch], lower, upper)
     best = search(cost, guess, max_iterations=6)
     # The notch only moves leak from one direction to the other. Where there is little enough
-    # for both to stay below 30 dB, that comes first.
+    # for both to stay below 30 dB, that comes first. Elsewhere, the forward one does.
     backward, forward = abs(best.response[2:4]).max(), abs(best.response[4])
-    if backward > _LEAK and backward + forward < 1.8 * _LEAK:
-        best = search(partial(cost, penalty=300), best.x, max_iterations=4)
+    if backward > _LEAK:
+        both = backward + forward < 1.8 * _LEAK
+        weights = {"penalty": 300.0} if both else {"forward": 2 * _FORWARD_WEIGHT}
+        best = search(partial(cost, **weights), best.x, max_iterations=4)
     return sized(best.x)
 
 
