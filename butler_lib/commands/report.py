@@ -36,6 +36,9 @@ def register(subparsers: Any) -> None:
         "--full", action="store_true", help="make the stored designs again from nothing (slow)"
     )
     parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a Dask cluster for notebook 12's field solves"
+    )
+    parser.add_argument(
         "--out", type=Path, default=Path("report"), metavar="DIR", help="default: report"
     )
     parser.add_argument(
@@ -69,6 +72,8 @@ def run(args: argparse.Namespace) -> int:
     given = dict(args.parameter)
     if args.full and any("full" in notebook.parameters for notebook in chosen):
         given["full"] = "true"
+    if args.scheduler:
+        given["scheduler"] = args.scheduler
     values = parameters.assign({notebook.name: notebook.parameters for notebook in chosen}, given)
     for notebook in chosen:
         notebook.overrides = values[notebook.name]

@@ -19,29 +19,16 @@ from nbformat import NotebookNode
 from tqdm import tqdm
 
 from butler_lib.errors import InputError
+from butler_lib.parallel import THREAD_VARIABLES, cores
 from butler_lib.report.notebooks import Notebook
 from butler_lib.views import batch
 
 # The field-solving notebooks start first, so that none is left running alone at the end.
 SLOWEST_FIRST = ("07", "12", "06", "10", "09", "11")
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMBA_NUM_THREADS",
-)
 
 
 class NotebookError(InputError):
     """A notebook did not run to its end. The message names the cell."""
-
-
-def cores() -> int:
-    """The processors this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def run(notebooks: Sequence[Notebook], *, jobs: int, cell_timeout_s: int) -> None:
@@ -73,7 +60,7 @@ class _Session:
         self.stopped = threading.Event()
         self.kernels: list[AsyncKernelManager] = []
         self.environment = {
-            name: str(threads) for name in _THREAD_VARIABLES if name not in os.environ
+            name: str(threads) for name in THREAD_VARIABLES if name not in os.environ
         } | {batch.VARIABLE: "1", "PYTHONHASHSEED": "0"}
         self.bar = tqdm(
             total=sum(len(notebook.node.cells) for notebook in notebooks),

@@ -1,0 +1,1 @@
+"""Yield. Read in this order: `maker`, `response`, `passing`, `centring`, `study`."""

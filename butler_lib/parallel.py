@@ -1,0 +1,128 @@
+"""Where independent jobs run: in this process, in local processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from contextlib import contextmanager
+from typing import TypeVar
+
+import psutil
+
+from butler_lib.errors import InputError, InputWarning
+
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
+BYTES_PER_JOB = 2.5e9  # a whole board on the optimiser's mesh, with some to spare
+CONNECT_TIMEOUT_S = 10
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def cores() -> int:
+    """The processors this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Executor]:
+    """An executor: the Dask cluster at the address `scheduler`, or else `jobs` local processes.
+
+    By default there is a process for each core, as far as the free memory goes. None is started
+    until it has work.
+    """
+    if jobs is not None and (jobs < 1 or scheduler):
+        cause = "a cluster has its own workers" if scheduler else "it must be at least 1"
+        raise InputError(f"jobs cannot be {jobs}: {cause}")
+    fitting = int(psutil.virtual_memory().available / BYTES_PER_JOB)
+    local = jobs or max(min(cores(), fitting, 61), 1)  # Windows allows no more than 61
+    with _cluster(scheduler) if scheduler else _processes(local) as executor:
+        yield executor
+
+
+def run_all(
+    job: Callable[[Item], Result],
+    items: Iterable[Item],
+    executor: Executor | None = None,
+    on_result: Callable[[Result], None] = lambda result: None,
+) -> list[Result]:
+    """`job` of each item, in the items' order; with no `executor`, one by one in this process.
+
+    `on_result` gets each result as it arrives. The first failure cancels what has not started.
+    """
+    if executor is None:
+        results = []
+        for item in items:
+            results.append(job(item))
+            on_result(results[-1])
+        return results
+    futures = []
+    try:
+        for item in items:
+            futures.append(executor.submit(job, item))
+        for future in as_completed(futures):
+            on_result(future.result())
+        return [future.result() for future in futures]
+    except BrokenExecutor as error:
+        raise InputError(
+            "a worker process died, perhaps for lack of memory; finished solves are kept, so "
+            "run again with fewer jobs"
+        ) from error
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+@contextmanager
+def _processes(jobs: int) -> Iterator[Executor]:
+    # A forked child would inherit the locks of this process's threads.
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(jobs, context, _start_worker, (max(cores() // jobs, 1),)) as pool:
+        try:
+            yield pool
+        except BaseException:
+            # Or Ctrl-C would wait for minutes of work. Python 3.14 has `terminate_workers`.
+            for process in list(pool._processes.values()):
+                process.terminate()
+            raise
+
+
+def _start_worker(threads: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    warnings.formatwarning = lambda message, *_, **__: f"butler: warning: {message}\n"
+    for name in THREAD_VARIABLES:
+        os.environ.setdefault(name, str(threads))
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError(
+            "a scheduler needs Dask: run `pip install distributed`, or install the [dask] extra"
+        ) from None
+    try:
+        client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
+    with client:
+        if not client.nthreads():
+            message = f"the scheduler at {address} has no workers yet; jobs will wait for one"
+            warnings.warn(message, InputWarning, stacklevel=1)
+        try:
+            yield client.get_executor(pure=False)
+        except KilledWorker as error:
+            raise InputError(
+                "one job ended every worker that tried it, perhaps for lack of memory"
+            ) from error

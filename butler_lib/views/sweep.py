@@ -1,0 +1,24 @@
+"""The chart of a sweep of designs."""
+
+from matplotlib.figure import Figure
+
+from butler_lib.design.sweep import Sweep
+from butler_lib.views.style import GREY, subplots
+
+
+def sweep_figure(sweep: Sweep) -> Figure:
+    """Bandwidth and loss against area, with the setting's value at each point."""
+    made = sweep.table().dropna(subset="area_mm2").sort_index()
+    figure, (left, right) = subplots(1, 2)
+    labels = {"bandwidth_percent": "Bandwidth (% of f0)", "loss_db": "Mean loss at f0 (dB)"}
+    asked = 100 * sweep.spec.bandwidth
+    left.axhline(asked, color=GREY, linestyle="--", label="The spec's band")
+    for ax, (column, label) in zip((left, right), labels.items(), strict=True):
+        ax.plot(made.area_mm2, made[column], "o-", label=f"Simulated; marked with {sweep.name}")
+        for k, (value, area, y) in enumerate(made[["area_mm2", column]].itertuples()):
+            style = {"textcoords": "offset points", "ha": "center", "fontsize": 8}
+            ax.annotate(f"{value:g}", (area, y), (0, -14 if k % 2 else 7), **style)
+        ax.set(xlabel="Area (mm²)", ylabel=label, xlim=(0, 1.1 * made.area_mm2.max()))
+        ax.set_ylim(0, 1.2 * max(made[column].max(), asked if ax is left else 0.01))
+    left.legend(loc="lower left", fontsize=9)
+    return figure
