@@ -7,6 +7,7 @@ within the bounds keeps the rules. Lengths are in mm.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from shapely import Polygon, affinity, box
@@ -51,12 +52,17 @@ class Style:
 
     def deg_per_mm(self, w_mm: float | None = None) -> float:
         """The delay of a straight line at f0; by default a 50 ohm one."""
-        return float(microstrip(w_mm or self.w_mm, self.substrate, self.f0_ghz).deg_per_mm)
+        return _deg_per_mm(w_mm or self.w_mm, self.substrate, self.f0_ghz)
 
     def line(self, points: Sequence[Point], w_mm: float) -> Layout:
         """A two-port along `points`."""
         copper = merge(trace(points, w_mm))
         return Layout(self.substrate, copper, (Port(*points[0]), Port(*points[-1])))
+
+
+@lru_cache(maxsize=1024)
+def _deg_per_mm(w_mm: float, substrate: Substrate, f_ghz: float) -> float:
+    return float(microstrip(w_mm, substrate, f_ghz).deg_per_mm)
 
 
 def trace(points: Sequence[Point], w_mm: float) -> list[Polygon]:

@@ -7,6 +7,7 @@ outside the cells, so the composite model accounts for every joining line.
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,7 +74,7 @@ class Plan:
             "X2": self.crossovers[1],
             **{f"PS{k + 1}": self.shifter(k) for k in range(4)},
         }
-        return {name: cell.layout(self.style) for name, cell in drawn.items()}
+        return {name: _layout(cell, self.style) for name, cell in drawn.items()}
 
     def placed(self) -> dict[str, Layout]:
         """Every part where it stands on the board."""
@@ -102,6 +103,12 @@ class Plan:
             tuple(slot for part in parts.values() for slot in part.ground_slots),
             tuple(via for part in parts.values() for via in part.vias),
         )
+
+
+@lru_cache(maxsize=64)
+def _layout(cell: Coupler | Crossover | Shifter, style: Style) -> Layout:
+    """A finite difference changes one cell or two, and the rest need not be drawn again."""
+    return cell.layout(style)
 
 
 def resized(coupler: Coupler, dimensions: ArrayLike) -> Coupler:

@@ -56,7 +56,7 @@ def design(
     style = Style.of(spec)
     route = sizing.choose_route(spec.phase_step_deg, style)
     matrix = sizing.ideal_matrix(spec.phase_step_deg, route)
-    say(f"Steps 1-2: a {matrix.title}, steps {', '.join(f'{s:g}°' for s in matrix.steps_deg)}")
+    say(f"Steps 1-2: the {matrix.title}, steps {', '.join(f'{s:g}°' for s in matrix.steps_deg)}")
 
     first_cells, plan = _design_cells(bench, style, matrix, say)
     cells_cost = _cost(bench, started)
@@ -171,6 +171,8 @@ class _Tuner:
             difference=components.DIFFERENCE,
             tolerance=0.001,
             least_gain=0.05,
+            # On the whole board, a step that gains this little is not worth another solve.
+            stall=0.0 if stage == "composite" else 0.03,
             max_iterations=10 if jacobian else 25,
             progress=report,
         ).x

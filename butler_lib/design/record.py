@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from butler_lib.circuits.matrix import Matrix
+from butler_lib.data import data_path
 from butler_lib.design.cells import Coupler, Crossover, Style
 from butler_lib.design.floorplan import Plan
 from butler_lib.design.sizing import ideal_matrix
@@ -121,3 +122,9 @@ class Design:
             data["route"],
             data["figures"],
         )
+
+
+def stored_design(spec: Spec) -> Design | None:
+    """The record in `data/designs` that was made for `spec`, if there is one."""
+    records = map(Design.load, sorted(data_path("designs").glob("matrix_*.json")))
+    return next((record for record in records if record.spec == spec), None)

@@ -203,7 +203,7 @@ def fit_columns(
         else:
             raise InputError(
                 f"the phase shifters do not fit beside the couplers at {style.f0_ghz:g} GHz: the "
-                "lines are too wide for the wavelength; use a thinner substrate"
+                "substrate is too thick, or min_gap_mm too large, for the wavelength"
             )
         over, under = (round(float(depth + deeper), 3) for depth in (bare.over, bare.under))
         crossovers.append(replace(crossover, over=over, under=under))

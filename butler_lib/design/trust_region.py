@@ -71,6 +71,7 @@ def minimise(
     tolerance: float = 1e-4,
     goal: float = -np.inf,
     least_gain: float = 0.0,
+    stall: float = 0.0,
     progress: Callable[[Iteration], None] | None = None,
 ) -> Result:
     """Minimise `objective(response(x))`.
@@ -82,7 +83,8 @@ def minimise(
     them. `jacobian(x)`, of shape (*response, variables), replaces the finite differences. Either
     is worked out only at a new accepted design, and only if another step follows. An iteration
     is one trial design; one whose objective is NaN is rejected. The search stops early at `goal`,
-    or when the model promises to lower the objective by no more than `least_gain`.
+    when the model promises to lower the objective by no more than `least_gain`, or when an
+    accepted step lowers it by less than the fraction `stall`.
     """
     x, size, lower, upper = _checked_start(x0, scale, bounds)
     if not (radius > 0 and difference > 0 and tolerance >= 0):
@@ -138,9 +140,10 @@ def minimise(
             radius = length / _SHRINK
         elif trial.gain > _GOOD_GAIN:
             radius = max(radius, _GROW * length)
+        stalled = 0 < best.value - value < stall * abs(best.value)
         if trial.accepted:
             best, slopes = trial, None
-        if radius < tolerance:
+        if stalled or radius < tolerance:
             reason = "converged"
             break
     reason = "goal reached" if best.value <= goal else reason

@@ -12,7 +12,6 @@ from butler_lib.design.rules import check_rules
 from butler_lib.design.verification import Verified
 from butler_lib.report.page import Page
 from butler_lib.views import design as views
-from butler_lib.views.layouts import draw_currents, draw_layout
 from butler_lib.views.responses import matrix_figure
 from butler_lib.views.style import subplots
 
@@ -31,7 +30,7 @@ def write_page(board: Verified, out: Path, files: list[str]) -> None:
     design, layout, solution = board.design, board.layout, board.solution
     spec, sheet, (low, high) = design.spec, design.spec.substrate, design.spec.band_ghz
     left, bottom, right, top = layout.bounds
-    page = Page(f"A {spec.phase_step_deg:g}° Butler matrix at {spec.f0_ghz:g} GHz")
+    page = Page(f"Butler matrix: {spec.phase_step_deg:g}° at {spec.f0_ghz:g} GHz".replace("-", "−"))
     page.text(
         f"For {low:g} to {high:g} GHz on {sheet.h_mm:g} mm of εr {sheet.er:g} and tan δ "
         f"{sheet.tand:g}, with {1000 * sheet.t_mm:g} µm copper. The {design.route} set the step. "
@@ -58,12 +57,10 @@ def write_page(board: Verified, out: Path, files: list[str]) -> None:
         page.text(f"All copper keeps the rules of {limits}.", "good")
 
     page.heading("Currents")
-    figure, axes = subplots(1, 2, size=(9.6, 1.2 + 3.6 * min((top - bottom) / (right - left), 1.5)))
-    for port, ax in enumerate(axes, 1):
-        draw_layout(ax, layout)
-        draw_currents(ax, solution, port)
-        ax.set_title(f"1 W into input {port}", fontsize=10)
-    page.figure(figure, f"Current density on the top copper at {solution.density_ghz:g} GHz.")
+    page.figure(
+        views.board_figure(design.plan, solution),
+        f"Current density on the top copper at {solution.density_ghz:g} GHz, for 1 W into input 1.",
+    )
 
     page.heading("Responses")
     page.table(views.input_table(design), "Figures of merit of each input.")

@@ -10,7 +10,7 @@ from butler_lib.design.floorplan import Plan
 from butler_lib.design.record import Design
 from butler_lib.em.planar.solver import Solution
 from butler_lib.views.beams import beam_axes, legend_above, plot_beams
-from butler_lib.views.layouts import draw_layout
+from butler_lib.views.layouts import draw_currents, draw_layout
 from butler_lib.views.style import COLOURS, GREY, subplots
 
 FIGURES = ("r_bw_db", "i_bw_db", "dm_bw_db", "dm_f0_db", "dp_bw_deg", "dp_f0_deg")
@@ -28,13 +28,16 @@ def name_parts(ax: Axes, plan: Plan) -> None:
         ax.text(x, y, name, ha="center", va="center", fontsize=8, bbox=look, zorder=5)
 
 
-def board_figure(plan: Plan) -> Figure:
-    """The whole layout, with its parts named."""
+def board_figure(plan: Plan, solution: Solution | None = None) -> Figure:
+    """The whole layout: with its parts named, or with the currents that input 1 drives."""
     layout = plan.layout()
     left, bottom, right, top = layout.bounds
     figure, ax = subplots(size=(8.6, min(1.8 + 6.4 * (top - bottom) / (right - left), 9)))
     draw_layout(ax, layout)
-    name_parts(ax, plan)
+    if solution:
+        draw_currents(ax, solution)
+    else:
+        name_parts(ax, plan)
     return figure
 
 

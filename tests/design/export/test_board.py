@@ -13,9 +13,11 @@ import shapely
 from gerbonara import ExcellonFile, GerberFile
 from shapely import Polygon, box
 
+from butler_lib.data import data_path
 from butler_lib.design.export.artwork import draw_artwork, without_holes
 from butler_lib.design.export.board import export_board
 from butler_lib.design.export.fanout import fan_out
+from butler_lib.design.record import Design
 from butler_lib.design.rules import Rules
 from butler_lib.em.layout import Via, merge
 from butler_lib.errors import InputError, InputWarning
@@ -23,9 +25,11 @@ from butler_lib.errors import InputError, InputWarning
 SYSTEM_PYTHON = "/usr/bin/python3"
 
 
-@pytest.fixture(scope="module", params=["plain", "fanned out"])
+@pytest.fixture(scope="module", params=["plain", "fanned out", "matrix 1", "matrix 1 fanned out"])
 def exported(request, board, tmp_path_factory):
-    layout = board if request.param == "plain" else fan_out(board)
+    if request.param.startswith("matrix"):
+        board = Design.load(data_path("designs", "matrix_1.json")).plan.layout()
+    layout = fan_out(board) if request.param.endswith("fanned out") else board
     out = tmp_path_factory.mktemp("board")
     export_board(layout, Rules(), out)
     return layout, out

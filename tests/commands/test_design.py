@@ -1,0 +1,99 @@
+"""`butler design` from end to end, on the smallest of the shipped specs."""
+
+import contextlib
+import io
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import skrf
+
+from butler_lib.cli import main
+from butler_lib.data import data_path
+from butler_lib.design import flow, verification
+from butler_lib.design.record import Design
+from butler_lib.design.spec import Spec, Targets
+from butler_lib.em.layout import Layout
+from butler_lib.errors import InputError, InputWarning
+
+SPEC = data_path("specs", "ism_5g8.toml")
+
+
+@pytest.fixture(scope="module")
+def designed(tmp_path_factory):
+    """A run that is interrupted in step 12, and then the command."""
+
+    def interrupt(line):
+        if line.startswith("Step 12, trial 1"):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        flow.design(Spec.load(SPEC), progress=interrupt)
+    out, printed = tmp_path_factory.mktemp("design") / "board", io.StringIO()
+    with contextlib.redirect_stdout(printed):
+        assert main(["design", str(SPEC), "--out", str(out), "--fan-out"]) == 0
+    return out, printed.getvalue()
+
+
+def test_the_touchstone_file_meets_the_spec(designed):
+    network = skrf.Network(designed[0] / "matrix.s8p")
+    in_band, t = network["5.684-5.916ghz"].s, network["5.8ghz"].s[0, 4:, :4]
+    steps = np.exp(1j * np.radians([-67.5, 112.5, -157.5, 22.5]))
+    reflection_db = 20 * np.log10(abs(in_band[:, range(4), range(4)]).max())
+    imbalance_db = np.ptp(20 * np.log10(abs(t)), axis=0).max()
+    error_deg = abs(np.angle(t[1:] / t[:-1] / steps, deg=True)).max()
+    assert reflection_db < -14 and imbalance_db < 0.6 and error_deg < 3
+    assert network.is_reciprocal(tol=1e-3) and "not measured" in network.comments
+
+    summary = json.loads((designed[0] / "summary.json").read_text(encoding="utf-8"))
+    stated = [summary["worst"][name] for name in ("r_bw_db", "dm_f0_db", "dp_f0_deg")]
+    np.testing.assert_allclose(stated, [reflection_db, imbalance_db, error_deg], atol=1e-3)
+    assert summary["targets_met"] and summary["rule_violations"] == []
+    assert summary["mesh_level"] > summary["optimiser_mesh_level"]
+
+
+def test_it_writes_every_file_from_one_geometry(designed):
+    out = designed[0]
+    assert Layout.load(out / "layout.json") == Design.load(out / "summary.json").plan.layout()
+    for name in ("gerber/board-F_Cu.gtl", "gerber/board-PTH.drl", "board.kicad_pcb", "layout.dxf"):
+        assert 0 < (out / name).stat().st_size < (out / "fanout" / name).stat().st_size
+    page = (out / "index.html").read_text(encoding="utf-8")
+    for heading in ("Layout", "Currents", "Responses", "Beams", "Convergence"):
+        assert f"<h2>{heading}</h2>" in page
+
+
+def test_the_run_resumed_and_showed_its_progress(designed):
+    costs = Design.load(designed[0] / "summary.json").costs
+    assert costs["cells"].reused == sum(costs["cells"].solves.values())
+    assert 0 < costs["tuning"].reused < sum(costs["tuning"].solves.values())
+    assert "Step 13, trial 0: R -" in designed[1]
+
+
+def test_a_design_that_misses_says_so_and_is_still_written(designed, monkeypatch, capsys, tmp_path):
+    done = Design.load(designed[0] / "summary.json")
+    strict = replace(done, spec=replace(done.spec, targets=Targets(r_bw_db=-50)))
+    monkeypatch.setattr(flow, "design", lambda *_, **__: strict)
+    assert main(["design", str(SPEC), "--out", str(tmp_path)]) == 0
+    assert "misses its targets: R in band" in capsys.readouterr().err
+    summary = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
+    assert summary["missed_targets"] == ["r_bw_db"] and (tmp_path / "board.kicad_pcb").exists()
+
+
+def test_a_design_is_kept_when_the_finer_mesh_does_not_fit(designed, monkeypatch):
+    def small_machine(layout, f_ghz, *, level, simulate=verification.simulate, **options):
+        if level > 1:
+            raise InputError("too many unknowns for the memory")
+        return simulate(layout, f_ghz, level=level, **options)
+
+    monkeypatch.setattr(verification, "simulate", small_machine)
+    with pytest.warns(InputWarning, match="optimiser's own mesh"):
+        board = verification.verify(Design.load(designed[0] / "summary.json"))
+    assert board.summary()["mesh_level"] == 1
+
+
+def test_somebody_elses_file_is_not_overwritten(tmp_path, capsys):
+    (tmp_path / "board.kicad_pcb").write_text("mine")
+    assert main(["design", str(SPEC), "--out", str(tmp_path)]) == 1
+    assert "board.kicad_pcb is not from an earlier design" in capsys.readouterr().err
+    assert (tmp_path / "board.kicad_pcb").read_text() == "mine"
