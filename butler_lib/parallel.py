@@ -1,11 +1,19 @@
 """Where independent jobs run: in this process, in local processes, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
+import socket
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    ProcessPoolExecutor,
+    as_completed,
+)
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -108,13 +116,18 @@ def _start_worker(threads: int) -> None:
 def _cluster(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client, KilledWorker
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError(
             "a scheduler needs Dask: run `pip install distributed`, or install the [dask] extra"
         ) from None
+    # Dask would log a lost scheduler twice more, with tracebacks.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
+        # A client that fails to connect takes long to say so, and longer to close.
+        socket.create_connection(get_address_host_port(address), CONNECT_TIMEOUT_S).close()
         client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, OverflowError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
     with client:
         if not client.nthreads():
@@ -126,3 +139,5 @@ def _cluster(address: str) -> Iterator[Executor]:
             raise InputError(
                 "one job ended every worker that tried it, perhaps for lack of memory"
             ) from error
+        except CancelledError as error:
+            raise InputError(f"the scheduler at {address} went away or dropped the jobs") from error

@@ -20,7 +20,7 @@ from butler_lib.em.layout import Layout
 from butler_lib.em.planar.solver import simulate
 from butler_lib.parallel import run_all
 
-_CHUNK = 500  # boards at a time, which keeps the arrays in the processor's cache
+_CHUNK = 50  # boards at a time, which keeps the arrays in the processor's cache
 _PAIRS = np.triu_indices(len(CAUSES))
 
 
