@@ -38,9 +38,8 @@ def centre(
     x, start = plan.x, cells(plan.x)[0]
 
     def odds(s: np.ndarray) -> float:
-        moved = model.coefficients.copy()
-        moved[0] += s - start
-        return _failing_odds(replace(model, coefficients=moved).figures(deviations), limits)
+        moved = replace(model, refinement=model.refinement + s - start)
+        return _failing_odds(moved.figures(deviations), limits)
 
     here, radius = start, 1.0
     for _ in range(ROUNDS):

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -31,18 +31,21 @@ def band_ghz(spec: Spec) -> np.ndarray:
 
 
 def solve_all(
-    layouts: Sequence[Layout], f_ghz: np.ndarray, executor: Executor | None = None
+    layouts: Sequence[Layout],
+    f_ghz: np.ndarray,
+    executor: Executor | None = None,
+    level: int = LEVEL,
 ) -> list[np.ndarray]:
-    """S of each layout, on the optimiser's mesh. Equal layouts are solved once."""
+    """S of each layout, by default on the optimiser's mesh. Equal layouts are solved once."""
     names = [cache.key(layout.to_dict()) for layout in layouts]
     distinct = dict(zip(names, layouts, strict=True))
-    found = run_all(partial(_solve, f_ghz=f_ghz), distinct.values(), executor)
+    found = run_all(partial(_solve, f_ghz=f_ghz, level=level), distinct.values(), executor)
     solved = dict(zip(distinct, found, strict=True))
     return [solved[name] for name in names]
 
 
-def _solve(layout: Layout, f_ghz: np.ndarray) -> np.ndarray:
-    return simulate(layout, f_ghz, level=LEVEL, estimate=False).network.s
+def _solve(layout: Layout, f_ghz: np.ndarray, level: int) -> np.ndarray:
+    return simulate(layout, f_ghz, level=level, estimate=False).network.s
 
 
 def solve_whole(
@@ -55,7 +58,11 @@ def solve_whole(
 
 
 def solve_cells(
-    design: Design, x: ArrayLike, deviations: ArrayLike, executor: Executor | None = None
+    design: Design,
+    x: ArrayLike,
+    deviations: ArrayLike,
+    executor: Executor | None = None,
+    level: int = LEVEL,
 ) -> np.ndarray:
     """S for each row of dimensions `x` with each of `deviations`, from the cells as a circuit."""
     made = [
@@ -63,7 +70,10 @@ def solve_cells(
         for dimensions, row in itertools.product(np.atleast_2d(x), np.atleast_2d(deviations))
         for cell in design.plan.with_x(dimensions).cells().values()
     ]
-    solved, names = solve_all(made, band_ghz(design.spec), executor), list(design.plan.cells())
+    solved, names = (
+        solve_all(made, band_ghz(design.spec), executor, level),
+        list(design.plan.cells()),
+    )
     parts = {name: np.array(solved[k :: len(names)]) for k, name in enumerate(names)}
     return design.matrix.solve(parts | {name: parts[cell] for name, cell in CELL_OF.items()})
 
@@ -86,12 +96,14 @@ def _terms(z: np.ndarray) -> np.ndarray:
 class Model:
     """S as a quadratic in the deviations. It is meant for those within the `maker`'s tolerances.
 
-    `coefficients` is (15 terms, frequencies, 8, 8), for deviations counted in tolerances.
+    `coefficients` is (15 terms, frequencies, 8, 8), for deviations counted in tolerances. They
+    are from the optimiser's mesh, and `refinement` is what the next mesh adds to S.
     """
 
     design: Design
     maker: Maker
     coefficients: np.ndarray
+    refinement: np.ndarray
 
     @classmethod
     def fit(cls, design: Design, maker: Maker, executor: Executor | None = None) -> "Model":
@@ -100,13 +112,19 @@ class Model:
         cells = solve_cells(design, design.plan.x, points * maker.tolerances, executor)
         changes = np.tensordot(np.linalg.pinv(_terms(points)[:, 1:]), cells - cells[0], 1)
         nominal = solve_whole(design, points[:1], executor)
-        return cls(design, maker, np.concatenate([nominal, changes]))
+        finer = solve_cells(design, design.plan.x, points[0], executor, LEVEL + 1)
+        return cls(design, maker, np.concatenate([nominal, changes]), finer[0] - cells[0])
+
+    @property
+    def unrefined(self) -> "Model":
+        """The model on the optimiser's mesh, which is that of `solve_whole`."""
+        return replace(self, refinement=0 * self.refinement)
 
     def s(self, deviations: ArrayLike) -> np.ndarray:
         """S over `band_ghz` of each board: (boards, frequencies, 8, 8)."""
         spans = self.maker.tolerances
         z = np.atleast_2d(deviations) / np.where(spans > 0, spans, np.inf)
-        return np.tensordot(_terms(z), self.coefficients, 1)
+        return np.tensordot(_terms(z), self.coefficients, 1) + self.refinement
 
     def figures(self, deviations: ArrayLike) -> dict[str, np.ndarray]:
         """`worst_figures` of any number of boards."""

@@ -70,6 +70,7 @@ class Study:
                 key=_key(self.drawn.design, self.drawn.maker, self.limits),
                 x=self.centred.design.plan.x,
                 models=models.astype(np.complex64),
+                refinements=[self.drawn.refinement, self.centred.refinement],
                 checked=self.checked,
                 direct=self.direct.astype(np.complex64),
             )
@@ -82,17 +83,14 @@ class Study:
         path = path or data_path("yield", "matrix_1.npz")
         try:
             with open(path, "rb") as file, np.load(file, allow_pickle=False) as stored:
-                key, x, models, checked, direct = (
-                    stored[name] for name in ("key", "x", "models", "checked", "direct")
-                )
+                names = "key", "x", "models", "refinements", "checked", "direct"
+                key, x, models, refinements, checked, direct = (stored[name] for name in names)
         except Exception as error:  # a damaged archive can raise almost anything
             raise InputError(f"{path}: not a yield study ({error})") from error
         if str(key) != _key(design, maker, limits):
             return None
-        drawn, centred = (
-            Model(design, maker, models[0]),
-            Model(_resized(design, x), maker, models[1]),
-        )
+        drawn = Model(design, maker, models[0], refinements[0])
+        centred = Model(_resized(design, x), maker, models[1], refinements[1])
         return cls(limits, drawn, centred, checked, direct)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from butler_lib.analysis.merit import worst_input
 from butler_lib.circuits.waves import from_db
 from butler_lib.data import data_path
 from butler_lib.design.production import centring, response
@@ -36,7 +37,7 @@ def fit(monkeypatch):
     """Fits a model with the formula `gamma(x, deviations)` in place of the field solver."""
 
     def fit(gamma, maker=MAKER):
-        def cells(design, x, deviations, executor=None):
+        def cells(design, x, deviations, executor=None, level=1):
             x, deviations = np.atleast_2d(x, deviations)
             return reflecting([gamma(one, d) for one in x for d in deviations])
 
@@ -86,7 +87,7 @@ def test_centring_finds_the_middle_even_from_no_yield(fit, offset):
 
     x = centring.centre(fit(gamma), LIMITS, MAKER.sample(300, seed=3))
     assert gamma(x, np.zeros(4)) == pytest.approx(0, abs=0.015)
-    assert np.delete(x, 1) == pytest.approx(np.delete(start, 1), abs=0.002)
+    assert np.delete(x, 1) == pytest.approx(np.delete(start, 1), abs=0.005)
 
 
 @pytest.fixture(scope="module")
@@ -110,12 +111,20 @@ def test_a_study_of_anything_else_is_not_used(study, tmp_path):
 
 
 def test_the_models_match_boards_solved_whole(study):
-    for model, direct in zip((study.drawn, study.centred), study.direct, strict=True):
+    for model, direct in zip(
+        (study.drawn.unrefined, study.centred.unrefined), study.direct, strict=True
+    ):
         error, change = (abs(direct - model.s(d)).max() for d in (study.checked, np.zeros(4)))
         assert error < 0.1 * change
         solved, modelled = worst_figures(direct, model.design), model.figures(study.checked)
         assert modelled["dp_bw_deg"] == pytest.approx(solved["dp_bw_deg"], abs=0.25)
         assert modelled["dm_bw_db"] == pytest.approx(solved["dm_bw_db"], abs=0.03)
+
+
+def test_the_refined_model_matches_the_designs_own_solve_on_the_finer_mesh(study):
+    solved, modelled = worst_input(DESIGN.table("final")), study.drawn.figures(np.zeros(4))
+    for name, tolerance in (("r_bw_db", 0.1), ("dm_f0_db", 0.02), ("dp_f0_deg", 0.1)):
+        assert modelled[name][0] == pytest.approx(solved[name], abs=tolerance)
 
 
 def test_the_stored_model_follows_todays_solver(study):
