@@ -41,9 +41,8 @@ def tune_crossover(bench: Bench, style: Style) -> Crossover:
 
     def strays(x: np.ndarray) -> np.ndarray:
         """Both reflections, both backward leaks and the forward one, at the top of the band."""
-        return bench.solve("crossover", sized(x).layout(style))[
-            -1, [0, 3, 3, 2, 1], [0, 3, 0, 1, 0]
-        ]
+        s = bench.solve("crossover", sized(x).layout(style))[-1]
+        return s[[0, 3, 3, 2, 1], [0, 3, 0, 1, 0]]
 
     def cost(found: np.ndarray, forward: float = _FORWARD_WEIGHT, penalty: float = 0.0) -> float:
         excess = max(abs(found[2:4]).max() - _LEAK, 0)
@@ -59,8 +58,8 @@ def tune_crossover(bench: Bench, style: Style) -> Crossover:
     backward, forward = abs(best.response[2:4]).max(), abs(best.response[4])
     if backward > _LEAK:
         both = backward + forward < 1.8 * _LEAK
-        weights = {"penalty": 300.0} if both else {"forward": 2 * _FORWARD_WEIGHT}
-        best = search(partial(cost, **weights), best.x, max_iterations=4)
+        again = partial(cost, penalty=300) if both else partial(cost, forward=2 * _FORWARD_WEIGHT)
+        best = search(again, best.x, max_iterations=4)
     return sized(best.x)
 
 

@@ -4,6 +4,7 @@ import json
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from butler_lib.circuits.matrix import Matrix
@@ -17,6 +18,7 @@ from butler_lib.files import PathLike, read_text, write_text
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 5_000_000
+MAX_FOLDS = 50
 
 
 @dataclass(frozen=True)
@@ -113,9 +115,16 @@ class Design:
         middle, last = (Crossover(**crossover) for crossover in plan["crossovers"])
         style = Style(spec.substrate, spec.rules, spec.f0_ghz, **plan["style"])
         shifters = (tuple(plan[name]) for name in ("hairpins", "depths", "folds"))
+        drawn = Plan(style, (first, second), (middle, last), *shifters)
+        counts = [*drawn.hairpins, middle.hairpins, last.hairpins]
+        counts += [n for c in drawn.couplers for n in (c.passes, c.top_folds, c.bottom_folds)]
+        if not all(count in range(MAX_FOLDS + 1) for count in counts):
+            raise InputError(f"a line has from 0 to {MAX_FOLDS} folds, not {counts}")
+        if data["route"] not in ("couplers", "shifters") or not np.isfinite(drawn.x).all():
+            raise ValueError("an unknown route, or a dimension that is not a number")
         return cls(
             spec,
-            Plan(style, (first, second), (middle, last), *shifters),
+            drawn,
             data["stages"],
             tuple(Trial(**trial) for trial in data["trials"]),
             {name: Cost(**cost) for name, cost in data["costs"].items()},

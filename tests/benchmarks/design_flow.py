@@ -38,8 +38,8 @@ def main():
     for mesh in done.figures:
         print(f"{mesh} mesh: {describe(worst_input(done.table(mesh)))}")
     print(
-        f"{board.layout.area_mm2:.0f} mm², misses {board.misses}; {time.perf_counter() - start:.0f} s, "
-        f"{time.process_time():.0f} s of processor time, "
+        f"{board.layout.area_mm2:.0f} mm², misses {board.misses}; "
+        f"{time.perf_counter() - start:.0f} s, {time.process_time():.0f} s of processor time, "
         f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-9:.2f} GB",
         flush=True,
     )
