@@ -55,7 +55,8 @@ def test_the_touchstone_file_meets_the_spec(designed):
 
 def test_it_writes_every_file_from_one_geometry(designed):
     out = designed[0]
-    assert Layout.load(out / "layout.json") == Design.load(out / "summary.json").plan.layout()
+    drawn = Design.load(out / "summary.json").plan.layout()
+    assert Layout.load(out / "layout.json").to_dict() == drawn.to_dict()
     for name in ("gerber/board-F_Cu.gtl", "gerber/board-PTH.drl", "board.kicad_pcb", "layout.dxf"):
         assert 0 < (out / name).stat().st_size < (out / "fanout" / name).stat().st_size
     page = (out / "index.html").read_text(encoding="utf-8")
