@@ -39,6 +39,15 @@ def write_text(path: PathLike, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
+def check_writable(out: Path) -> None:
+    """Refuse a folder that cannot be made or written, before any work is spent on it."""
+    nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file, not a folder")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest}: no permission to write")
+
+
 def read_text(path: PathLike, *, limit_bytes: int) -> str:
     """Read a user's text file in any usual encoding, with `\\n` for every line ending."""
     source = Path(path)

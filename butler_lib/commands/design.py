@@ -1,13 +1,13 @@
 """`butler design`: from a spec to a board's files."""
 
 import argparse
-import os
 import time
 import warnings
 from pathlib import Path
 from typing import Any
 
 from butler_lib.errors import InputError, InputWarning
+from butler_lib.files import check_writable
 
 _FILES = ["summary.json", "layout.json", "matrix.s8p", "board.kicad_pcb", "layout.dxf"]
 _FAN_OUT = "fanout"
@@ -80,11 +80,7 @@ def _check_folder(out: Path) -> None:
     """Before the design, so that minutes are not lost, nor anybody's own files."""
     from butler_lib.design.record import Design
 
-    nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
-    if not nearest.is_dir():
-        raise InputError(f"{nearest} is a file, not a folder")
-    if not os.access(nearest, os.W_OK):
-        raise InputError(f"{nearest}: no permission to write")
+    check_writable(out)
     present = [name for name in (*_FILES, "index.html", "gerber") if (out / name).exists()]
     if present:
         try:

@@ -29,15 +29,14 @@ def register(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from butler_lib.design.spec import Spec
     from butler_lib.design.sweep import Row, Sweep
-    from butler_lib.files import atomic_path, write_text
+    from butler_lib.files import atomic_path, check_writable, write_text
     from butler_lib.parallel import workers
-    from butler_lib.report import folder
     from butler_lib.report.tables import csv_text
     from butler_lib.views.style import image_bytes
     from butler_lib.views.sweep import sweep_figure
 
     spec, (record, table, chart) = Spec.load(args.spec), (args.out / name for name in _FILES)
-    folder.check(args.out, [])
+    check_writable(args.out)
     if present := [path for path in (record, table, chart) if path.exists()]:
         try:
             Sweep.load(record)

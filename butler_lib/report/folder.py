@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from butler_lib.errors import InputError
-from butler_lib.files import write_text
+from butler_lib.files import check_writable, write_text
 
 RECORD = "run.json"
 FORMAT = {"format": "butler-report", "version": 1}
@@ -20,11 +20,7 @@ FORMAT = {"format": "butler-report", "version": 1}
 
 def check(out: Path, names: Iterable[str]) -> None:
     """Refuse a folder that cannot be written, or where a name belongs to somebody's own file."""
-    nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
-    if not nearest.is_dir():
-        raise InputError(f"{nearest} is a file, not a folder")
-    if not os.access(nearest, os.W_OK):
-        raise InputError(f"{nearest}: no permission to write")
+    check_writable(out)
     ours = _earlier_files(out)
     for name in names:
         path = out / name

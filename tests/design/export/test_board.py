@@ -89,10 +89,13 @@ def test_an_independent_reader_finds_the_drawn_copper_and_holes(exported):
     )
 
 
-def test_the_ports_lie_on_the_outline_and_the_mask_is_open_over_the_rf_copper(exported):
+def test_the_ports_lie_on_the_outline_and_the_mask_is_open_over_the_rf_copper(exported, request):
     layout, out = exported
     outline = read_outline(out)
-    assert all(outline.boundary.distance(shapely.Point(p.x, p.y)) < 1e-5 for p in layout.ports)
+    # The bare matrix has copper close behind its port planes, and so gets a margin all round.
+    inset_mm = 2 if request.node.callspec.id == "matrix 1" else 0
+    insets = [outline.boundary.distance(shapely.Point(p.x, p.y)) for p in layout.ports]
+    np.testing.assert_allclose(insets, inset_mm, rtol=0, atol=1e-5)
     for name, shapes in (("F_Mask.gts", layout.top), ("B_Mask.gbs", layout.ground_slots)):
         fringe = shapely.union_all(shapes).buffer(2.9 * layout.substrate.h_mm) & outline
         opening = read_gerber(out, f"board-{name}")
@@ -120,7 +123,7 @@ def test_the_dxf_holds_the_same_copper_in_mm(exported):
     assert len(document.modelspace().query("CIRCLE")) == len(layout.vias)
 
 
-def test_kicad_loads_the_same_copper_and_finds_no_fault(exported, kicad):
+def test_kicad_loads_the_same_copper_and_finds_no_fault(exported, kicad, request):
     layout, out = exported
     found, faults = kicad(out)
     assert faults == []
@@ -135,7 +138,11 @@ def test_kicad_loads_the_same_copper_and_finds_no_fault(exported, kicad):
         sorted((via.x, via.y, via.d) for via in layout.vias),
         atol=1e-5,
     )
-    assert {"GND", "RF1", "RF2", "RF3", "RF4"} < {pad["net"] for pad in found["pads"]}
+    nets = {pad["net"] for pad in found["pads"]}
+    if request.node.callspec.id.startswith("matrix"):
+        assert nets == {"GND", "RF1"}  # the rings and the vias join every port
+    else:
+        assert {"GND", "RF1", "RF2", "RF3", "RF4"} < nets
 
 
 @pytest.mark.parametrize(
