@@ -23,8 +23,8 @@ class Bench:
     """Solves layouts at a few frequencies of the band, never the same one twice.
 
     The disk cache also holds each solve, and the flow is deterministic, so an interrupted run
-    replays from it and goes on where it stopped. `seconds` is processor time, which other work
-    on the machine hardly changes.
+    replays from it and goes on where it stopped. `seconds` is processor time, which depends
+    less on the machine's load than the clock does.
     """
 
     spec: Spec

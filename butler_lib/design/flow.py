@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from butler_lib.analysis.merit import band_figures
+from butler_lib.analysis.merit import band_figures, worst_input
 from butler_lib.circuits.matrix import Matrix
 from butler_lib.circuits.waves import db
 from butler_lib.design import components, sizing
@@ -151,10 +152,8 @@ class _Tuner:
 
         def report(tried: Iteration) -> None:
             figures = band_figures(tried.response, bench.f_ghz, self._steps, bench.spec.f0_ghz)
-            worst = {
-                name: float(figures[name].min() if name == "i_bw_db" else figures[name].max())
-                for name in asdict(bench.spec.targets)
-            }
+            least_good = worst_input(pd.DataFrame(figures))
+            worst = {name: float(least_good[name]) for name in Limits._fields}
             seconds = sum(bench.seconds.values())
             self.trials.append(Trial(stage, tried.value, tried.accepted, seconds, worst))
             outcome = "" if tried.accepted else " (rejected)"

@@ -184,20 +184,11 @@ def fit_columns(
                 natural, shortest - own[column].min(), (_BEST_LINK_DEG - leads) * (not column)
             )
             deeper = (wanted - natural) / per_mm / (2 * inner * 0.95)
-            reach = _ROOM * (
-                room - abs(trial.shifter(2 * column).left - trial.shifter(2 * column).right) / 2
-            )
-            counts = [
-                next(
-                    (
-                        n
-                        for n in range(1, outer + 1)
-                        if _shifter_deg(trial, column, n, reach) > need
-                    ),
-                    0,
-                )
-                for need in wanted + own[column]
-            ]
+            shifter = trial.shifter(2 * column)
+            reach = _ROOM * (room - abs(shifter.left - shifter.right) / 2)
+            longest = {n: _shifter_deg(trial, column, n, reach) for n in range(1, outer + 1)}
+            needs = wanted + own[column]
+            counts = [next((n for n in longest if longest[n] > need), 0) for need in needs]
             if all(counts) and max(bare.over, bare.under) + deeper < _ROOM * room:
                 break
         else:
