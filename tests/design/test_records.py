@@ -8,7 +8,7 @@ import skrf
 
 from butler_lib.analysis.merit import figures_of_merit, worst_input
 from butler_lib.circuits.waves import db
-from butler_lib.data import data_path, paper_table
+from butler_lib.data import data_path, paper_table, shipped_root
 from butler_lib.design.record import Design, stored_design
 from butler_lib.design.spec import Spec
 from butler_lib.design.verification import sweep_ghz
@@ -41,6 +41,26 @@ def test_a_record_holds_the_figures_of_the_board_that_it_draws(number):
     figures = figures_of_merit(found, design.matrix.steps_deg, spec.f0_ghz, spec.band_ghz)
     in_band = figures.filter(regex="bw|d[mp]_")
     np.testing.assert_allclose(in_band, design.table("optimiser")[in_band.columns], atol=0.02)
+
+
+def test_the_manual_quotes_the_stored_figures():
+    def page(name):
+        return (shipped_root() / name).read_text(encoding="utf-8").replace("−", "-")
+
+    row = "| {r_bw_db:.1f} | {i_bw_db:.1f} | {dm_bw_db:.2f} | {dm_f0_db:.2f} | {dp_bw_deg:.1f} | "
+    row += "{dp_f0_deg:.1f} | {area:.0f} |"
+    headline = "| {r_bw_db:.1f} dB | {i_bw_db:.1f} dB | {dm_bw_db:.2f} dB | {dp_bw_deg:.1f}° | "
+    headline += "{area:.0f} mm² |"
+    first, second = (
+        {**worst_input(design.table()), "area": design.plan.layout().area_mm2}
+        for design in map(record, (1, 2))
+    )
+    assert row.format(**first) in page("docs/design.md")
+    assert row.format(**second) in page("docs/design.md")
+    assert headline.format(**first) in page("README.md")
+    costs = record(1).costs
+    saving = 1 - (costs["cells"].total_s + costs["tuning"].total_s) / costs["direct"].total_s
+    assert f"**{100 * saving:.0f} % less**" in page("docs/benchmarks.md")
 
 
 def test_the_method_cost_under_a_fifth_of_direct_optimisation():
