@@ -33,10 +33,17 @@ def _order(s: np.ndarray) -> int:
     return s.shape[-1] // 2
 
 
-def transmission(s: np.ndarray) -> np.ndarray:
-    """The waves at the outputs for a unit wave into each input."""
+def transmission(s: np.ndarray, arrays: int = 1) -> np.ndarray:
+    """The waves at the outputs for a unit wave into each input.
+
+    A board that feeds several `arrays` gives each input only the outputs of its own.
+    """
     n = _order(s)
-    return s[..., n:, :n]
+    t, shares = (
+        s[..., n:, :n],
+        [slice(k * n // arrays, (k + 1) * n // arrays) for k in range(arrays)],
+    )
+    return t if arrays == 1 else np.concatenate([t[..., own, own] for own in shares], axis=-1)
 
 
 def reflection_db(s: np.ndarray) -> np.ndarray:
@@ -83,6 +90,7 @@ def band_figures(
     steps_deg: ArrayLike,
     f0_ghz: float,
     band_ghz: Sequence[float] | None = None,
+    arrays: int = 1,
 ) -> dict[str, np.ndarray]:
     """The figures named in `LABELS`, each (..., inputs), of S (..., frequencies, 2n, 2n).
 
@@ -92,7 +100,7 @@ def band_figures(
     low, high = (f[0], f[-1]) if band_ghz is None else checks.band(band_ghz, f0_ghz)
     marks = resample(s, f, [checks.number("f0_ghz", f0_ghz), low, high])
     sampled = np.concatenate([marks, s[..., (f > low) & (f < high), :, :]], axis=-3)
-    t = transmission(sampled)
+    t = transmission(sampled, arrays)
     figures = {}
     for key, values, worst in (
         ("r_{}_db", reflection_db(sampled), np.max),
@@ -110,9 +118,10 @@ def figures_of_merit(
     steps_deg: ArrayLike,
     f0_ghz: float,
     band_ghz: Sequence[float] | None = None,
+    arrays: int = 1,
 ) -> pd.DataFrame:
     """`band_figures` of a network, with a row for each input."""
-    figures = band_figures(network.s, network.f / 1e9, steps_deg, f0_ghz, band_ghz)
+    figures = band_figures(network.s, network.f / 1e9, steps_deg, f0_ghz, band_ghz, arrays)
     return pd.DataFrame(figures, index=pd.RangeIndex(1, network.nports // 2 + 1, name="input"))
 
 

@@ -49,12 +49,14 @@ class Element(NamedTuple):
 class Matrix:
     """A topology. Inputs are ports 1..n and outputs n+1..2n, both from the top.
 
-    `steps_deg` is the phase step that each input is meant to give.
+    `steps_deg` is the phase step that each input is meant to give. With several `arrays`, each
+    has an equal share of the inputs and of the outputs, in order.
     """
 
     title: str
     elements: tuple[Element, ...]
     steps_deg: tuple[float, ...]
+    arrays: int = 1
 
     @property
     def n(self) -> int:

@@ -159,7 +159,7 @@ def double() -> Matrix:
         for half, state, top in zip(halves, "AB", (0, 4), strict=True)
         for e in half.elements
     )
-    return Matrix("double 8×8 matrix", elements, halves[0].steps_deg + halves[1].steps_deg)
+    return Matrix("double 8×8 matrix", elements, halves[0].steps_deg + halves[1].steps_deg, 2)
 
 
 def extended(state: str) -> Matrix:

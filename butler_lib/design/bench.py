@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 
 from butler_lib.circuits.matrix import Matrix
-from butler_lib.design.floorplan import CELL_OF, Plan
+from butler_lib.design.cells.family import KIND_NAMES
+from butler_lib.design.placing import FloorPlan
 from butler_lib.design.spec import Spec
 from butler_lib.design.trust_region import Response
 from butler_lib.em import cache
@@ -22,11 +23,11 @@ from butler_lib.threads import in_threads, processor_seconds
 # Of the solver. The board is tuned at the level at which it is judged. That tuning corrects what
 # the cells' level leaves, and a slope that is a little wrong only makes a step a little wrong.
 LEVEL, CELL_LEVEL, SLOPE_LEVEL = DEFAULT_LEVEL, 1, 0
-_KINDS = {"H": "coupler", "X": "crossover", "P": "shifter"}
 _SPAN = 0.15  # of f0, to each side
 
 
-def _band_ghz(spec: Spec) -> np.ndarray:
+def marks_ghz(spec: Spec) -> np.ndarray:
+    """The band's edges, f0, and the points halfway between."""
     marks = np.unique([*spec.band_ghz, spec.f0_ghz])
     return np.union1d(marks, (marks[1:] + marks[:-1]) / 2)
 
@@ -37,7 +38,7 @@ def sweep_ghz(spec: Spec) -> np.ndarray:
     step = max((high - low) / 20, f0 / 1000)
     below, above = (max(_SPAN * f0, abs(edge - f0)) / step for edge in (low, high))
     grid = f0 + step * np.arange(-round(below), round(above) + 1)
-    marks = _band_ghz(spec)
+    marks = marks_ghz(spec)
     clear = abs(grid[:, None] - marks).min(axis=1) > step / 4
     return np.union1d(grid[clear].round(9), marks)
 
@@ -73,7 +74,7 @@ class Bench:
     @property
     def f_ghz(self) -> np.ndarray:
         """The band's edges, f0, and the points halfway between."""
-        return _band_ghz(self.spec)
+        return marks_ghz(self.spec)
 
     @property
     def centre(self) -> int:
@@ -110,18 +111,20 @@ class Bench:
         return near_deg - float(np.angle(turned, deg=True))
 
     def parts(
-        self, plan: Plan, *, shifters: bool = True, level: int = LEVEL
+        self, plan: FloorPlan, *, shifters: bool = True, level: int = LEVEL
     ) -> dict[str, np.ndarray]:
         """Every part of the matrix, each cell solved on its own."""
-        cells = {n: cell for n, cell in plan.cells().items() if shifters or n[0] != "P"}
-        found = in_threads(lambda name: self.solve(_KINDS[name[0]], cells[name], level), cells)
-        solved = dict(zip(cells, found, strict=True))
-        return solved | {name: solved[cell] for name, cell in CELL_OF.items()}
+        kinds = {part.name: KIND_NAMES[part.kind] for part in plan.wiring.elements}
+        cells = {n: cell for n, cell in plan.cells().items() if shifters or kinds[n] != "shifter"}
+        found = in_threads(lambda name: self.solve(kinds[name], cells[name], level), cells)
+        return plan.for_parts(dict(zip(cells, found, strict=True)))
 
-    def composite(self, plan: Plan, matrix: Matrix, level: int = LEVEL) -> Response:
+    def composite(
+        self, plan: FloorPlan, matrix: Matrix | None = None, level: int = LEVEL
+    ) -> Response:
         """S against the dimensions, from the cells joined as a circuit. It is blind to coupling."""
-        return lambda x: matrix.solve(self.parts(plan.with_x(x), level=level))
+        return lambda x: (matrix or plan.wiring).solve(self.parts(plan.with_x(x), level=level))
 
-    def assembled(self, plan: Plan) -> Response:
+    def assembled(self, plan: FloorPlan) -> Response:
         """S against the dimensions, from the whole board solved at once."""
         return lambda x: self.solve("board", plan.with_x(x).layout())

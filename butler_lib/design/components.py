@@ -1,4 +1,4 @@
-"""Steps 3 to 11: size each cell on the field solver until it does what its ideal part does."""
+"""The compact board's cells, by steps 3 to 11 of Bekasiewicz and Koziel (2021, section 3.4)."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,19 +11,17 @@ from numpy.typing import ArrayLike
 from butler_lib.circuits.couplers import Ring, estimated_ring
 from butler_lib.circuits.matrix import Matrix
 from butler_lib.circuits.parts import shifter
-from butler_lib.circuits.waves import Z0_OHM, delay
+from butler_lib.circuits.waves import Z0_OHM, db, delay
 from butler_lib.design.bench import CELL_LEVEL, LEVEL, SLOPE_LEVEL, Bench
-from butler_lib.design.cells import Core, Coupler, Crossover, Style
+from butler_lib.design.cells import Coupler, Crossover, Style
+from butler_lib.design.cells.family import Box
+from butler_lib.design.cells.folded import arm_targets, fit_arm
+from butler_lib.design.cells.style import delay_deg
 from butler_lib.design.floorplan import Plan, resized
 from butler_lib.design.objectives import coupler_objective, matrix_objective
-from butler_lib.design.sizing import (
-    arm_targets,
-    crossover_deg,
-    delay_deg,
-    fit_arm,
-    shifter_starts_deg,
-)
+from butler_lib.design.sizing import crossover_deg, fit_columns, fold_couplers, shifter_starts_deg
 from butler_lib.design.trust_region import Objective, Response, Result, minimise
+from butler_lib.threads import in_threads
 
 DIFFERENCE = 0.02  # a large step, as a fraction of each dimension's scale
 # A crossover's forward leak adds to the outputs, where it shows in ΔM and ΔP at full strength.
@@ -42,10 +40,8 @@ def _tune(
 
 def tune_crossover(bench: Bench, style: Style) -> Crossover:
     """Step 3, first half: match both lines and isolate them."""
-    w, core, start = style.w_mm, Core.of(style), Crossover.first_guess(style)
-    narrow, least_gap = style.fold_range_mm[0], style.rules.min_gap_mm
-    lower = [narrow, narrow, core.pad / 2 + least_gap, core.neck / 2 + least_gap]
-    upper = [2 * (core.reach - style.gap_mm), 3 * w, core.row - 0.6 * w, core.row - 0.6 * w]
+    start = Crossover.first_guess(style)
+    _, lower, upper = (values[:4] for values in start.box(style))
 
     def sized(x: np.ndarray) -> Crossover:
         wing, riser, waist, notch = x.round(3).tolist()
@@ -117,7 +113,7 @@ def size_arms(bench: Bench, style: Style, coupler: Coupler, ring: Ring) -> Coupl
         return _own_delay_deg(s, z_ohm) - arm_targets(ring)[arm]
 
     for arm in coupler.arms:
-        spread = 3 / style.deg_per_mm() / _legs(coupler)[arm]
+        spread = 3 / style.deg_per_mm() / coupler.legs[arm]
         coupler = fit_arm(coupler, arm, partial(error_deg, arm), spread)
     return coupler
 
@@ -129,26 +125,9 @@ def _own_delay_deg(s: np.ndarray, z_ohm: float) -> float:
     return float(-np.angle(renormalised[1, 0], deg=True) + 90) % 360 - 90
 
 
-def _legs(coupler: Coupler) -> dict[str, int]:
-    """How many times each arm's dimension counts towards its length."""
-    return {
-        "side": coupler.passes,
-        "top": max(2 * coupler.top_folds, 1),
-        "bottom": max(2 * coupler.bottom_folds, 1),
-    }
-
-
-def coupler_box(coupler: Coupler, style: Style) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The scale and bounds of each dimension. A length's scale is what adds a quarter wave."""
-    x = np.array([getattr(coupler, name) for name in Coupler.DIMENSIONS])
-    legs = np.array(list(_legs(coupler).values()))
-    scale = np.concatenate([x[:3], 90 / style.deg_per_mm() / legs])
-    turns = 2 * (style.space_mm + 1.4 * coupler.w_side) + 1.4 * coupler.w_top + style.w_mm
-    least = [*[style.rules.min_width_mm] * 3, turns if coupler.passes > 1 else 0, 0, 0]
-    lower, upper = np.minimum(np.maximum(x - 0.4 * scale, least), x), x + 0.4 * scale
-    if not coupler.top_folds:
-        lower[4] = upper[4] = x[4]
-    return scale, lower, upper
+def coupler_box(coupler: Coupler, style: Style) -> Box:
+    """The scale and bounds of each dimension."""
+    return coupler.box(style)
 
 
 def tune_coupler(bench: Bench, style: Style, coupler: Coupler, beta_deg: float) -> Coupler:
@@ -204,11 +183,8 @@ def ideal_shifters_deg(
 
 def shifter_box(plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The scale and bounds of the shifters' depths, and then of their widths."""
-    style, shifters = plan.style, [plan.shifter(k) for k in range(4)]
-    narrow, wide = style.fold_range_mm
-    scale = [45 / style.deg_per_mm() / s.hairpins for s in shifters] + [2 * wide] * 4
-    upper = [(s.left + s.right) / 2 - s.floor for s in shifters] + [wide] * 4
-    return np.array(scale), np.repeat([0, narrow], 4), np.array(upper)
+    scale, lower, upper = np.array(plan.box())[:, 12:]
+    return scale, lower, upper
 
 
 def tune_shifter(bench: Bench, plan: Plan, index: int, target_deg: float) -> Plan:
@@ -240,3 +216,45 @@ def tune_shifter(bench: Bench, plan: Plan, index: int, target_deg: float) -> Pla
         max_iterations=5,
     )
     return sized(best.x)
+
+
+def design_compact(
+    bench: Bench, style: Style, matrix: Matrix, say: Callable[[str], None]
+) -> tuple[np.ndarray, Plan]:
+    """Steps 3 to 11. Also gives the dimensions from before the couplers were optimised."""
+    betas = [matrix[name].phase_deg for name in ("H1", "H3")]
+    rings = [corrected_ring(bench, beta) for beta in betas]
+
+    def crossover() -> tuple[Crossover, float]:
+        return equalise(bench, style, tune_crossover(bench, style), CELL_LEVEL)
+
+    def coupler_from(beta: float, ring: Ring, folded: Coupler) -> tuple[Coupler, Coupler]:
+        sized = size_arms(bench, style, folded, ring)
+        return sized, tune_coupler(bench, style, sized, beta)
+
+    both = zip(betas, rings, fold_couplers(rings, style), strict=True)
+    jobs: list[Callable[[], Any]] = [crossover, *(partial(coupler_from, *one) for one in both)]
+    (bare, bare_deg), *couplers = in_threads(lambda job: job(), jobs)
+    sized, tuned = zip(*couplers, strict=True)
+    leaks = bench.solve("crossover", bare.layout(style), CELL_LEVEL)[:, [1, 3, 2], [0, 0, 1]]
+    forward, backward = -db(leaks[:, 0]).max(), -db(leaks[:, 1:]).max()
+    say(
+        f"Step 3: the crossover delays both lines by {bare_deg:.1f}°, and isolates them by "
+        f"{forward:.1f} dB forwards and {backward:.1f} dB backwards"
+    )
+    for beta, (z1, z2, phi2, phi3) in zip(betas, rings, strict=True):
+        say(f"Steps 4-5: {beta:g}° ring of {z1:.1f} Ω, {z2:.1f} Ω, {phi2:.1f}°, {phi3:.1f}°")
+    for beta, coupler in zip(betas, tuned, strict=True):
+        size = f"{coupler.width(style):.1f} × {coupler.height(style):.1f} mm"
+        say(f"Steps 6-8: the {beta:g}° coupler takes {size}")
+
+    plan = fit_columns(matrix, style, (tuned[0], tuned[1]), bare, bare_deg)
+    (first, first_deg), (second, second_deg) = in_threads(
+        lambda crossover: equalise(bench, style, crossover), plan.crossovers
+    )
+    plan = replace(plan, crossovers=(first, second))
+    targets = ideal_shifters_deg(bench, plan, matrix, [first_deg, second_deg])
+    for index, target in enumerate(targets):
+        plan = tune_shifter(bench, plan, index, target)
+    say(f"Steps 9-11: shifters of {', '.join(f'{t:.1f}°' for t in targets)}")
+    return replace(plan, couplers=(sized[0], sized[1])).x, plan

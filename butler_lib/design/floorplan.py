@@ -1,19 +1,23 @@
-"""Stand the cells side by side as one board, and vary it by one vector of dimensions.
+"""The compact floor plan of a 4x4: folded couplers, underpasses and meanders, nested closely.
 
-Four columns run from left to right: input couplers, a crossover between two shifters, output
-couplers, and a second crossover between two shifters. The inner lines keep their height from
-edge to edge, and the shifters bridge the different heights of the couplers. There is no copper
-outside the cells, so the composite model accounts for every joining line.
+The inner lines keep their height from edge to edge. The shifters bridge the different heights of
+the couplers, and fold into the room beside the crossovers.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from butler_lib.circuits.matrix import Element, Matrix
+from butler_lib.circuits.topologies import conventional
 from butler_lib.design.cells import Core, Coupler, Crossover, Shifter, Style
-from butler_lib.em.layout import Layout, merge
+from butler_lib.design.cells.family import Box, check_counts
+from butler_lib.design.placing import FloorPlan
+from butler_lib.em.layout import Layout
 
 NAMES = (
     *(f"{side}_{name}" for side in ("input", "output") for name in Coupler.DIMENSIONS),
@@ -21,10 +25,12 @@ NAMES = (
 )
 # The cell that stands for each part of a 4x4 `Matrix`.
 CELL_OF = {"H2": "H1", "H4": "H3"}
+FAMILIES = {"coupler": Coupler.NAME, "crossover": Crossover.NAME, "shifter": Shifter.NAME}
+_WIRING = conventional(4)
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(FloorPlan):
     """A whole board. The shifters PS1 to PS4 have `hairpins`, `depths` deep and `folds` wide."""
 
     style: Style
@@ -33,6 +39,28 @@ class Plan:
     hairpins: tuple[int, ...]
     depths: tuple[float, ...]
     folds: tuple[float, ...]
+
+    @property
+    def wiring(self) -> Matrix:
+        return _WIRING
+
+    @property
+    def cell_of(self) -> Mapping[str, str]:
+        return CELL_OF
+
+    @property
+    def families(self) -> dict[str, str]:
+        return dict(FAMILIES)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return NAMES
+
+    def box(self) -> Box:
+        shifters = np.stack([self.shifter(k).box(self.style) for k in range(4)], axis=-1)
+        couplers = [coupler.box(self.style) for coupler in self.couplers]
+        scale, lower, upper = np.hstack([*couplers, shifters.reshape(3, -1)])
+        return scale, lower, upper
 
     @property
     def x(self) -> np.ndarray:
@@ -76,33 +104,25 @@ class Plan:
         }
         return {name: _layout(cell, self.style) for name, cell in drawn.items()}
 
-    def placed(self) -> dict[str, Layout]:
-        """Every part where it stands on the board."""
-        cells, row = self.cells(), Core.of(self.style).row
-        parts, x = {}, 0.0
-        for k, (coupler, crossover) in enumerate(zip(self.couplers, self.crossovers, strict=True)):
-            upper, lower = 2 * k + 1, 2 * k + 2
-            for name, y in ((upper, row), (lower, -row - coupler.height(self.style))):
-                parts[f"H{name}"] = cells[f"H{upper}"].transformed(dx_mm=x, dy_mm=y)
-            x += coupler.width(self.style)
-            parts[f"X{k + 1}"] = cells[f"X{k + 1}"].transformed(dx_mm=x)
-            for name, y in ((upper, row), (lower, -row)):
-                parts[f"PS{name}"] = cells[f"PS{name}"].transformed(mirror=y < 0, dx_mm=x, dy_mm=y)
-            x += crossover.width(self.style)
-        return parts
+    def stand(self, part: Element) -> tuple[float, bool]:
+        row = Core.of(self.style).row
+        if part.kind == "hybrid":
+            return -row - self.couplers[part.column // 2].height(
+                self.style
+            ) if part.row else row, False
+        return {0: (row, False), 1: (0.0, False), 3: (-row, True)}[part.row]
 
-    def layout(self) -> Layout:
-        """The assembled board: inputs down the left edge, outputs down the right one."""
-        parts = self.placed()
-        ports = [("H1", 0), ("H1", 3), ("H2", 0), ("H2", 3)]
-        ports += [("PS3", 1), ("X2", 1), ("X2", 2), ("PS4", 1)]
-        return Layout(
-            self.style.substrate,
-            merge([polygon for part in parts.values() for polygon in part.top]),
-            tuple(parts[name].ports[k] for name, k in ports),
-            tuple(slot for part in parts.values() for slot in part.ground_slots),
-            tuple(via for part in parts.values() for via in part.vias),
-        )
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"style": self.style.to_dict()}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], style: Style) -> "Plan":
+        """The inverse of `to_dict`."""
+        first, second = (Coupler.from_dict(coupler) for coupler in data["couplers"])
+        middle, last = (Crossover.from_dict(crossover) for crossover in data["crossovers"])
+        hairpins, depths, folds = (tuple(data[name]) for name in ("hairpins", "depths", "folds"))
+        check_counts(hairpins)
+        return cls(style, (first, second), (middle, last), hairpins, depths, folds)
 
 
 @lru_cache(maxsize=64)
@@ -113,5 +133,4 @@ def _layout(cell: Coupler | Crossover | Shifter, style: Style) -> Layout:
 
 def resized(coupler: Coupler, dimensions: ArrayLike) -> Coupler:
     """`coupler` with these `Coupler.DIMENSIONS`, to a tenth of a micrometre."""
-    values = np.asarray(dimensions, float).round(4).tolist()
-    return replace(coupler, **dict(zip(Coupler.DIMENSIONS, values, strict=True)))
+    return coupler.with_x(dimensions)

@@ -3,26 +3,24 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import replace
-from functools import partial
-from typing import Any
+from dataclasses import astuple, replace
 
 import numpy as np
 import pandas as pd
 
 from butler_lib.analysis.merit import band_figures, worst_input
-from butler_lib.circuits.couplers import Ring
 from butler_lib.circuits.matrix import Matrix
-from butler_lib.circuits.waves import db
-from butler_lib.design import components, sizing
+from butler_lib.design import components
 from butler_lib.design.bench import CELL_LEVEL, SLOPE_LEVEL, Bench
-from butler_lib.design.cells import Coupler, Crossover, Style
+from butler_lib.design.cells import Style
+from butler_lib.design.choice import choose, matrix_of
+from butler_lib.design.fitting import design_rails
 from butler_lib.design.floorplan import Plan
 from butler_lib.design.objectives import Limits, limit_ratios, penalties
+from butler_lib.design.placing import FloorPlan
 from butler_lib.design.record import Cost, Design, Trial
-from butler_lib.design.spec import Spec
+from butler_lib.design.spec import Spec, Targets
 from butler_lib.design.trust_region import Iteration, minimise
-from butler_lib.threads import in_threads
 
 Progress = Callable[[str], None]
 
@@ -49,6 +47,12 @@ def aims(spec: Spec) -> Limits:
     )
 
 
+def inside(targets: Targets, share: float = 0.6) -> Limits:
+    """Aims that use a `share` of each target. What can be reached varies too much for fixed ones."""
+    spare_db, (r_db, i_db, *errors) = -10 * np.log10(share), astuple(targets)
+    return Limits(r_db - spare_db, i_db + spare_db, *(share * error for error in errors))
+
+
 def design(
     spec: Spec,
     *,
@@ -56,24 +60,31 @@ def design(
     use_cache: bool = True,
     fine_tune: bool = True,
     executor: Executor | None = None,
+    compact: bool = True,
 ) -> Design:
     """Design the matrix of `spec`. `progress` gets one line of text for each thing done.
 
     Without `fine_tune`, step 13 is left out and the whole board is never solved. With an
-    `executor` from `parallel.workers`, cells are solved side by side.
+    `executor` from `parallel.workers`, cells are solved side by side. With `compact`, a 4x4 that
+    names no families gets a compact `Plan` wherever one can be drawn, even if others would do better.
     """
     say = progress or (lambda line: None)
     bench, started = Bench(spec, use_cache, executor=executor), time.process_time()
-    style = Style.of(spec)
-    route = sizing.choose_route(spec.phase_step_deg, style)
-    matrix = sizing.ideal_matrix(spec.phase_step_deg, route)
+    style, choice = Style.of(spec), choose(spec, compact=compact)
+    matrix = matrix_of(spec, choice.route)
     say(f"Steps 1-2: the {matrix.title}, steps {', '.join(f'{s:g}°' for s in matrix.steps_deg)}")
+    for reason in choice.reasons:
+        say(reason)
 
-    first_cells, plan = _design_cells(bench, style, matrix, say)
+    plan: FloorPlan
+    if choice.compact:
+        first_cells, plan = components.design_compact(bench, style, matrix, say)
+    else:
+        first_cells, plan = design_rails(bench, style, matrix, choice.families, say)
     cells_cost = _cost(bench, started)
     tuner = _Tuner(bench, plan, matrix, say)
-    slopes = bench.composite(plan, matrix, SLOPE_LEVEL)
-    composite = bench.composite(plan, matrix, CELL_LEVEL)
+    slopes = bench.composite(plan, level=SLOPE_LEVEL)
+    composite = bench.composite(plan, level=CELL_LEVEL)
     final = x = tuner.run("composite", "Step 12", composite, plan.x, slopes)
     if fine_tune:
         final = tuner.run("assembled", "Step 13", bench.assembled(plan), x, slopes)
@@ -86,7 +97,8 @@ def design(
         {name: plan.with_x(x).x.tolist() for name, x in stages.items()},
         tuple(tuner.trials),
         {"cells": cells_cost, "tuning": _cost(bench, started) - cells_cost},
-        route,
+        choice.route,
+        reasons=choice.reasons,
     )
 
 
@@ -104,58 +116,14 @@ def add_direct(done: Design, *, progress: Progress | None = None, use_cache: boo
     )
 
 
-def _design_cells(
-    bench: Bench, style: Style, matrix: Matrix, say: Progress
-) -> tuple[np.ndarray, Plan]:
-    """Steps 3 to 11. Also gives the dimensions from before the couplers were optimised."""
-    betas = [matrix[name].phase_deg for name in ("H1", "H3")]
-    rings = [components.corrected_ring(bench, beta) for beta in betas]
-
-    def crossover() -> tuple[Crossover, float]:
-        return components.equalise(
-            bench, style, components.tune_crossover(bench, style), CELL_LEVEL
-        )
-
-    def coupler_from(beta: float, ring: Ring, folded: Coupler) -> tuple[Coupler, Coupler]:
-        sized = components.size_arms(bench, style, folded, ring)
-        return sized, components.tune_coupler(bench, style, sized, beta)
-
-    both = zip(betas, rings, sizing.fold_couplers(rings, style), strict=True)
-    jobs: list[Callable[[], Any]] = [crossover, *(partial(coupler_from, *one) for one in both)]
-    (bare, bare_deg), *couplers = in_threads(lambda job: job(), jobs)
-    sized, tuned = zip(*couplers, strict=True)
-    leaks = bench.solve("crossover", bare.layout(style), CELL_LEVEL)[:, [1, 3, 2], [0, 0, 1]]
-    forward, backward = -db(leaks[:, 0]).max(), -db(leaks[:, 1:]).max()
-    say(
-        f"Step 3: the crossover delays both lines by {bare_deg:.1f}°, and isolates them by "
-        f"{forward:.1f} dB forwards and {backward:.1f} dB backwards"
-    )
-    for beta, (z1, z2, phi2, phi3) in zip(betas, rings, strict=True):
-        say(f"Steps 4-5: {beta:g}° ring of {z1:.1f} Ω, {z2:.1f} Ω, {phi2:.1f}°, {phi3:.1f}°")
-    for beta, coupler in zip(betas, tuned, strict=True):
-        size = f"{coupler.width(style):.1f} × {coupler.height(style):.1f} mm"
-        say(f"Steps 6-8: the {beta:g}° coupler takes {size}")
-
-    plan = sizing.fit_columns(matrix, style, (tuned[0], tuned[1]), bare, bare_deg)
-    (first, first_deg), (second, second_deg) = in_threads(
-        lambda crossover: components.equalise(bench, style, crossover), plan.crossovers
-    )
-    plan = replace(plan, crossovers=(first, second))
-    targets = components.ideal_shifters_deg(bench, plan, matrix, [first_deg, second_deg])
-    for index, target in enumerate(targets):
-        plan = components.tune_shifter(bench, plan, index, target)
-    say(f"Steps 9-11: shifters of {', '.join(f'{t:.1f}°' for t in targets)}")
-    return replace(plan, couplers=(sized[0], sized[1])).x, plan
-
-
 class _Tuner:
-    """The trust region over all twenty dimensions, the same for every model of the board."""
+    """The trust region over all the dimensions, the same for every model of the board."""
 
-    def __init__(self, bench: Bench, plan: Plan, matrix: Matrix, say: Progress) -> None:
+    def __init__(self, bench: Bench, plan: FloorPlan, matrix: Matrix, say: Progress) -> None:
         self._bench, self._steps, self._say = bench, matrix.steps_deg, say
-        boxes = [components.coupler_box(coupler, plan.style) for coupler in plan.couplers]
-        boxes.append(components.shifter_box(plan))
-        self._scale, self._lower, self._upper = np.hstack(boxes)
+        self._scale, self._lower, self._upper = plan.box()
+        self._arrays = matrix.arrays
+        self._aims = aims(bench.spec) if isinstance(plan, Plan) else inside(bench.spec.targets)
         self.trials: list[Trial] = []
 
     def run(
@@ -166,10 +134,13 @@ class _Tuner:
         start: np.ndarray,
         cheap: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> np.ndarray:
-        bench, limits = self._bench, aims(self._bench.spec)
+        bench, f0_ghz = self._bench, self._bench.spec.f0_ghz
+        judged = bench.centre, self._steps, self._aims, self._arrays
 
         def report(tried: Iteration) -> None:
-            figures = band_figures(tried.response, bench.f_ghz, self._steps, bench.spec.f0_ghz)
+            figures = band_figures(
+                tried.response, bench.f_ghz, self._steps, f0_ghz, None, self._arrays
+            )
             least_good = worst_input(pd.DataFrame(figures))
             worst = {name: float(least_good[name]) for name in Limits._fields}
             seconds = sum(bench.seconds.values())
@@ -179,7 +150,7 @@ class _Tuner:
 
         return minimise(
             response,
-            lambda s: penalties(s, bench.centre, self._steps, limits),
+            lambda s: penalties(s, *judged),
             start,
             bounds=(self._lower, self._upper),
             scale=self._scale,
@@ -194,7 +165,7 @@ class _Tuner:
             stall=0.1 if stage == "composite" else 0.03,
             max_iterations=10 if stage == "assembled" else 25,
             progress=report,
-            good_enough=lambda s: limit_ratios(s, bench.centre, self._steps, limits).max() <= 1,
+            good_enough=lambda s: limit_ratios(s, *judged).max() <= 1,
         ).x
 
 

@@ -76,17 +76,19 @@ class Limits(NamedTuple):
     dp_f0_deg: float
 
 
-def limit_ratios(s: np.ndarray, centre: int, steps_deg: ArrayLike, limits: Limits) -> np.ndarray:
+def limit_ratios(
+    s: np.ndarray, centre: int, steps_deg: ArrayLike, limits: Limits, arrays: int = 1
+) -> np.ndarray:
     """Each response over its limit; the specification is met when none is above 1.
 
     R and I count as amplitudes. Every pair of outputs and both signs of each error have an entry
     of their own, so the entries are smooth, and a minimax search sees each corner coming.
     """
-    return np.concatenate(_ratios(s, centre, steps_deg, limits))
+    return np.concatenate(ratios(s, centre, steps_deg, limits, arrays))
 
 
 def penalties(
-    s: np.ndarray, centre: int, steps_deg: ArrayLike, aims: Limits
+    s: np.ndarray, centre: int, steps_deg: ArrayLike, aims: Limits, arrays: int = 1
 ) -> tuple[np.ndarray, ...]:
     """A group of entries for each figure of merit, whose largest is 1 when it is on its aim.
 
@@ -99,17 +101,20 @@ def penalties(
         ramp = np.logaddexp(0, 4 * (np.subtract(ratio, 1) / margin + 1)) / 4
         return np.maximum(ratio, 0) ** power + ramp
 
-    each = zip(_ratios(s, centre, steps_deg, aims), _POWERS, _MARGINS, strict=True)
+    each = zip(ratios(s, centre, steps_deg, aims, arrays), _POWERS, _MARGINS, strict=True)
     return tuple(cost(r, power, margin) / cost(1, power, margin) for r, power, margin in each)
 
 
-def _ratios(s: np.ndarray, centre: int, steps_deg: ArrayLike, limits: Limits) -> list[np.ndarray]:
-    t, n = transmission(s), s.shape[-1] // 2
-    levels, (one, other) = db(t), np.triu_indices(n, 1)
+def ratios(
+    s: np.ndarray, centre: int, steps_deg: ArrayLike, limits: Limits, arrays: int = 1
+) -> list[np.ndarray]:
+    """The entries of `limit_ratios`, in a group for each of the `limits`."""
+    t, n = transmission(s, arrays), s.shape[-1] // 2
+    levels, (one, other) = db(t), np.triu_indices(n // arrays, 1)
     gaps, errors = levels[:, one] - levels[:, other], step_errors_deg(t, steps_deg)
     signed = (gaps, gaps[centre], errors, errors[centre])
     return [
         abs(s[:, range(n), range(n)]).ravel() / from_db(limits.r_bw_db),
-        abs(s[:, other, one]).ravel() / from_db(-limits.i_bw_db),
+        abs(s[:, *np.triu_indices(n, 1)[::-1]]).ravel() / from_db(-limits.i_bw_db),
         *(np.append(v, -v) / limit for v, limit in zip(signed, limits[2:], strict=True)),
     ]

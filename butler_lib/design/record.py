@@ -9,16 +9,17 @@ import pandas as pd
 
 from butler_lib.circuits.matrix import Matrix
 from butler_lib.data import data_path
-from butler_lib.design.cells import Coupler, Crossover, Style
+from butler_lib.design.cells import Style
+from butler_lib.design.choice import matrix_of
 from butler_lib.design.floorplan import Plan
-from butler_lib.design.sizing import ideal_matrix
+from butler_lib.design.placing import FloorPlan
+from butler_lib.design.rails import Rails
 from butler_lib.design.spec import Spec
 from butler_lib.errors import InputError
 from butler_lib.files import PathLike, read_text, write_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # of a board on rails; a compact one is still written as version 1
 MAX_FILE_BYTES = 5_000_000
-MAX_FOLDS = 50
 
 
 @dataclass(frozen=True)
@@ -62,32 +63,34 @@ class Design:
     """
 
     spec: Spec
-    plan: Plan
+    plan: FloorPlan
     stages: dict[str, list[float]]
     trials: tuple[Trial, ...]
     costs: dict[str, Cost]
     route: str  # "couplers" or "shifters": what sets the phase step
     figures: dict[str, dict[str, list[float]]] = field(default_factory=dict)
+    reasons: tuple[str, ...] = ()  # why these families
+    limit: str = ""  # what limits a board that misses its targets
 
     @property
     def matrix(self) -> Matrix:
         """The ideal matrix that the board stands for."""
-        return ideal_matrix(self.spec.phase_step_deg, self.route)
+        return matrix_of(self.spec, self.route)
 
-    def at(self, stage: str) -> Plan:
+    def at(self, stage: str) -> FloorPlan:
         """The board as it was after one of the `stages`."""
         return self.plan.with_x(self.stages[stage])
 
     def table(self, mesh: str = "final") -> pd.DataFrame:
         """The figures of merit at one of those levels, with a row for each input."""
-        return pd.DataFrame(self.figures[mesh], index=pd.RangeIndex(1, 5, name="input"))
+        return pd.DataFrame(
+            self.figures[mesh], index=pd.RangeIndex(1, self.spec.n + 1, name="input")
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The design as plain data, in the stored format."""
-        plan = asdict(self.plan)
-        plan["style"] = {name: plan["style"][name] for name in ("w_mm", "gap_mm", "space_mm")}
-        stored = asdict(self) | {"spec": self.spec.to_dict(), "plan": plan}
-        return {"version": FORMAT_VERSION, **stored}
+        stored = asdict(self) | {"spec": self.spec.to_dict(), "plan": self.plan.to_dict()}
+        return {"version": 1 if isinstance(self.plan, Plan) else FORMAT_VERSION, **stored}
 
     def save(self, path: PathLike) -> None:
         """Write the record as JSON."""
@@ -106,21 +109,18 @@ class Design:
 
     @classmethod
     def _from_dict(cls, data: dict[str, Any]) -> "Design":
-        if data["version"] != FORMAT_VERSION:
+        if data["version"] not in (1, FORMAT_VERSION):
             raise InputError(
-                f"design version {data['version']!r} is unknown; this release reads version "
-                f"{FORMAT_VERSION}"
+                f"design version {data['version']!r} is unknown; this release reads versions 1 "
+                f"to {FORMAT_VERSION}"
             )
         spec, plan = Spec.from_dict(data["spec"]), data["plan"]
-        first, second = (Coupler(**coupler) for coupler in plan["couplers"])
-        middle, last = (Crossover(**crossover) for crossover in plan["crossovers"])
         style = Style(spec.substrate, spec.rules, spec.f0_ghz, **plan["style"])
-        shifters = (tuple(plan[name]) for name in ("hairpins", "depths", "folds"))
-        drawn = Plan(style, (first, second), (middle, last), *shifters)
-        counts = [*drawn.hairpins, middle.hairpins, last.hairpins]
-        counts += [n for c in drawn.couplers for n in (c.passes, c.top_folds, c.bottom_folds)]
-        if not all(count in range(MAX_FOLDS + 1) for count in counts):
-            raise InputError(f"a line has from 0 to {MAX_FOLDS} folds, not {counts}")
+        drawn: FloorPlan
+        if data["version"] == 1:
+            drawn = Plan.from_dict(plan, style)
+        else:
+            drawn = Rails.from_dict(plan, style, matrix_of(spec, data["route"]))
         if data["route"] not in ("couplers", "shifters") or not np.isfinite(drawn.x).all():
             raise ValueError("an unknown route, or a dimension that is not a number")
         return cls(
@@ -131,6 +131,8 @@ class Design:
             {name: Cost(**cost) for name, cost in data["costs"].items()},
             data["route"],
             data["figures"],
+            tuple(map(str, data.get("reasons", ()))),
+            str(data.get("limit", "")),
         )
 
 

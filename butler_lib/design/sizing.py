@@ -5,19 +5,18 @@ Nothing here solves a field, so a spec that cannot be drawn is refused in a mome
 
 import contextlib
 import itertools
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from butler_lib.circuits.couplers import Ring, exact_ring
 from butler_lib.circuits.matrix import Matrix
-from butler_lib.circuits.microstrip import width_mm
 from butler_lib.circuits.topologies import asymmetrical, nonstandard
 from butler_lib.circuits.waves import wrap_deg
-from butler_lib.design.bisection import bisect
-from butler_lib.design.cells import Core, Coupler, Crossover, Point, Style
+from butler_lib.design.cells import Core, Coupler, Crossover, Style
+from butler_lib.design.cells.folded import foldings
+from butler_lib.design.cells.style import delay_deg
 from butler_lib.design.floorplan import Plan
 from butler_lib.errors import InputError
 
@@ -27,40 +26,6 @@ COUPLER_STEPS_DEG = (-45.0, -15.0)  # what the paper's couplers can give
 _BEST_LINK_DEG = 65.0
 _ROOM = 0.85  # of the space for a fold, so that the optimiser can still deepen it
 _SPARE_DEG = 18.0  # likewise, above the shortest shifter
-
-
-def delay_deg(path: Sequence[Point], w_mm: float, style: Style) -> float:
-    """A folded line's delay, to about 5 %.
-
-    The current cuts each corner, and the wave is a little faster between close, opposed legs.
-    """
-    runs = abs(np.diff(path, axis=0)).sum(axis=1)
-    corners = len(path) - 2
-    length = runs.sum() - 0.5 * w_mm * corners
-    coupling = 0.04 * min(corners / 4, 2) * style.substrate.h_mm / style.gap_mm
-    return float(length * (1 - coupling) * style.deg_per_mm(w_mm))
-
-
-def arm_targets(ring: Ring) -> dict[str, float]:
-    """The delay that each arm of a coupler should have."""
-    return {"side": 90.0, "top": ring.phi2_deg, "bottom": ring.phi3_deg}
-
-
-def fit_arm(
-    coupler: Coupler, arm: str, error_deg: Callable[[Coupler], float], spread_mm: float
-) -> Coupler:
-    """Bisect one arm's dimension until its delay has no error."""
-    start = getattr(coupler, arm)
-
-    def with_size(size: float) -> Coupler:
-        return replace(coupler, **{arm: round(size, 3)})  # type: ignore[arg-type]
-
-    def error(x: np.ndarray) -> float:
-        # A hairpin cannot be shallower than flat; the error goes on falling all the same.
-        return error_deg(with_size(max(x[0], 0.0))) + min(x[0], 0.0) * 100 / spread_mm
-
-    root = bisect(error, [start - spread_mm], [start + spread_mm], tolerance=spread_mm / 10)
-    return with_size(max(float(root.x[0]), 0.0))
 
 
 def ideal_matrix(phase_step_deg: float, route: str) -> Matrix:
@@ -85,13 +50,18 @@ def choose_route(phase_step_deg: float, style: Style) -> str:
     return fold("shifters")
 
 
-def fold_couplers(rings: Sequence[Ring], style: Style) -> tuple[Coupler, Coupler]:
-    """The way to fold the input and the output ring that makes the smallest board."""
+def check_line(style: Style) -> None:
+    """Refuse a laminate whose lines cannot be etched."""
     if style.w_mm < style.rules.min_width_mm:
         raise InputError(
             f"a 50 ohm line is too narrow: {style.w_mm:g} mm on this substrate, and min_width_mm "
-            f"is {style.rules.min_width_mm:g}; use a thicker substrate or a lower er"
+            f"is {style.rules.min_width_mm:g}; use a thicker substrate, a lower er or finer rules"
         )
+
+
+def fold_couplers(rings: Sequence[Ring], style: Style) -> tuple[Coupler, Coupler]:
+    """The way to fold the input and the output ring that makes the smallest board."""
+    check_line(style)
     row, column = Core.of(style).row, Crossover.first_guess(style).width(style)
 
     def area(pair: tuple[Coupler, ...]) -> float:
@@ -102,7 +72,7 @@ def fold_couplers(rings: Sequence[Ring], style: Style) -> tuple[Coupler, Coupler
 
     pairs = []
     for passes in (1, 3):
-        options = [_foldings(ring, passes, style) for ring in rings]
+        options = [foldings(ring, passes, style) for ring in rings]
         pairs += list(itertools.product(*options))
     if not pairs:
         raise InputError(
@@ -111,36 +81,6 @@ def fold_couplers(rings: Sequence[Ring], style: Style) -> tuple[Coupler, Coupler
         )
     first, second = min(pairs, key=area)
     return first, second
-
-
-def _foldings(ring: Ring, passes: int, style: Style) -> list[Coupler]:
-    w_side, w_arm = (round(width_mm(z, style.substrate, style.f0_ghz), 3) for z in ring[:2])
-    quarter = 90 / style.deg_per_mm()
-    found = []
-    for top, bottom in ((0, 0), (1, 0), (1, 1), (2, 1), (2, 2), (3, 2), (3, 3)):
-        if not top and (passes > 1 or abs(ring.phi2_deg - ring.phi3_deg) > 1):
-            continue
-        coupler = Coupler(passes, top, bottom, w_side, w_arm, w_arm, quarter / passes, 0, 0)
-        try:
-            for arm in coupler.arms:
-                coupler = fit_arm(coupler, arm, _line_error(ring, arm, style), quarter / 50)
-        except InputError:  # no size of this folding is as short as the arm must be
-            continue
-        shallow = min(coupler.top if top else math.inf, coupler.bottom) < w_arm / 2
-        turns = coupler.side - 2 * (style.space_mm + w_side) - w_arm
-        if shallow or (passes > 1 and turns < 2 * w_side):
-            continue
-        if passes > 1 or coupler.needed_height(style) < 0.85 * coupler.side:
-            found.append(coupler)
-    return found
-
-
-def _line_error(ring: Ring, arm: str, style: Style) -> Callable[[Coupler], float]:
-    def error(coupler: Coupler) -> float:
-        delay = delay_deg(coupler.arm_path(arm, style), getattr(coupler, f"w_{arm}"), style)
-        return delay - arm_targets(ring)[arm]
-
-    return error
 
 
 def shifter_starts_deg(matrix: Matrix, plan: Plan, crossovers_deg: Sequence[float]) -> np.ndarray:

@@ -4,13 +4,15 @@ import difflib
 import tomllib
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import MISSING, asdict, dataclass, fields
+from dataclasses import KW_ONLY, MISSING, asdict, dataclass, fields
 from functools import partial
 from typing import Any
 
 from butler_lib.circuits import laminates
 from butler_lib.circuits.checks import number
-from butler_lib.circuits.waves import C_MM_GHZ
+from butler_lib.circuits.topologies import double
+from butler_lib.circuits.waves import C_MM_GHZ, wrap_deg
+from butler_lib.design.cells.family import KIND_NAMES, families
 from butler_lib.design.rules import Rules
 from butler_lib.errors import InputError, InputWarning
 from butler_lib.files import PathLike, read_text
@@ -19,8 +21,8 @@ from butler_lib.substrate import Substrate
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 100_000
-MAX_BANDWIDTH = 0.2  # of f0; one branch-line ring is matched to 10 dB over about this much
-MAX_HEIGHT = 0.03  # in dielectric wavelengths; beyond it a ring's junctions fill its arms
+MAX_BANDWIDTH = 0.3  # of f0; a two-section coupler is matched to 25 dB over about this much
+MAX_HEIGHT = 0.08  # in dielectric wavelengths; beyond it a ring's junctions fill its arms
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,28 @@ class Targets:
 
 
 @dataclass(frozen=True)
+class Cells:
+    """The families that a spec names. The flow chooses those that are left empty."""
+
+    coupler: str = ""
+    crossover: str = ""
+    shifter: str = ""
+
+    def __post_init__(self) -> None:
+        for kind, name in KIND_NAMES.items():
+            if (asked := getattr(self, name)) not in ("", *families(kind)):
+                raise InputError(
+                    f"{name} must be one of {', '.join(families(kind))}, not {asked!r}"
+                )
+
+    def named(self) -> dict[str, str]:
+        """The families that are given."""
+        return {kind: name for kind, name in asdict(self).items() if name}
+
+
+@dataclass(frozen=True)
 class Spec:
-    """A 4x4 matrix to design. `phase_step_deg` is the step seen from input 1."""
+    """A matrix of `n` inputs to design. `phase_step_deg` is the step seen from input 1."""
 
     f0_ghz: float
     band_ghz: tuple[float, float]
@@ -59,6 +81,10 @@ class Spec:
     substrate: Substrate
     rules: Rules = Rules()
     targets: Targets = Targets()
+    _: KW_ONLY
+    n: int = 4
+    topology: str = "conventional"
+    cells: Cells = Cells()
 
     def __post_init__(self) -> None:
         f0 = number("f0_ghz", self.f0_ghz, 0.05, 110)
@@ -73,17 +99,29 @@ class Spec:
         object.__setattr__(self, "band_ghz", (low, high))
         step = number("phase_step_deg", self.phase_step_deg, -360, 360)
         object.__setattr__(self, "phase_step_deg", step)
+        if isinstance(self.n, bool) or self.n not in (4, 8):
+            raise InputError(f"n must be 4 or 8, not {self.n!r}")
+        object.__setattr__(self, "n", int(self.n))
+        if self.topology not in ("conventional", "double"):
+            raise InputError(f'topology must be "conventional" or "double", not {self.topology!r}')
+        if self.topology == "double" and (self.n, wrap_deg(step)) != (8, double().steps_deg[0]):
+            raise InputError('topology = "double" needs n = 8 and phase_step_deg = -67.5')
         if self.bandwidth > MAX_BANDWIDTH + 1e-9:
             raise InputError(
                 f"the band is too wide: {low:g} to {high:g} GHz is {self.bandwidth:.0%} of f0, "
-                f"and single branch-line couplers serve at most {MAX_BANDWIDTH:.0%}"
+                f"and branch-line couplers serve at most {MAX_BANDWIDTH:.0%}"
             )
-        thickest = MAX_HEIGHT * C_MM_GHZ / f0 / self.substrate.er**0.5
-        if self.substrate.h_mm > thickest:
+        if self.height > MAX_HEIGHT:
             raise InputError(
                 f"the substrate is too thick: h_mm = {self.substrate.h_mm:g}, and at {f0:g} GHz "
-                f"a branch-line coupler needs at most {thickest:.3g} mm"
+                f"a branch-line coupler needs a laminate of at most "
+                f"{self.substrate.h_mm * MAX_HEIGHT / self.height:.3g} mm"
             )
+
+    @property
+    def height(self) -> float:
+        """The substrate's thickness, in wavelengths in the dielectric at f0."""
+        return self.substrate.h_mm * self.f0_ghz * self.substrate.er**0.5 / C_MM_GHZ
 
     @property
     def bandwidth(self) -> float:
@@ -111,7 +149,11 @@ class Spec:
     def to_dict(self) -> dict[str, Any]:
         """The spec as plain data, laid out like its file."""
         tables = {"substrate": self.substrate.to_dict(), "rules": self.rules.to_dict()}
-        return asdict(self) | {"band_ghz": list(self.band_ghz)} | tables
+        data = (
+            asdict(self) | {"band_ghz": list(self.band_ghz), "cells": self.cells.named()} | tables
+        )
+        usual = {"n": 4, "topology": "conventional", "cells": {}}  # left out, for older readers
+        return {name: value for name, value in data.items() if value != usual.get(name)}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Spec":
@@ -127,6 +169,7 @@ class Spec:
             ("substrate", Substrate, partial(laminates.substrate, "", f0_ghz)),
             ("rules", Rules, Rules.of),
             ("targets", Targets, Targets),
+            ("cells", Cells, Cells),
         ]
         for name, kind, make in tables:
             if name in values:
@@ -154,6 +197,9 @@ class Spec:
 
 # What a copy from a paper or a word processor brings along.
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u201c\u201d\u2018\u2019", "-- \"\"''", "\ufeff")
+_HOMES = {"laminate": "[substrate]", "fab": "[rules]"} | dict.fromkeys(
+    KIND_NAMES.values(), "[cells]"
+)
 _NO_COPPER = (
     "Without a t_mm, the copper is taken as thin and lossless, and no real board's is. Write "
     "t_mm = 0.035 for one-ounce foil, or name the laminate."
@@ -168,7 +214,7 @@ def _check_names(values: Any, kind: type, where: str) -> None:
         if name not in known:
             close = difflib.get_close_matches(str(name).lower(), known, n=1)
             hint = f"did you mean {close[0]}?" if close else f"it takes {', '.join(known)}"
-            if home := {"laminate": "[substrate]", "fab": "[rules]"}.get(name):
+            if home := _HOMES.get(name):
                 hint = f"it belongs under {home}"
             raise InputError(f"{where} has no setting {name!r}; {hint}")
     for field in fields(kind):

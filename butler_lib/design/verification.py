@@ -72,9 +72,12 @@ def verify(design: Design, *, use_cache: bool = True) -> Verified:
 
     solution = simulate(layout, sweep_ghz(spec), level=FINAL_LEVEL, use_cache=use_cache)
     assert solution.coarser is not None
+    matrix = design.matrix
 
     def figures(network: skrf.Network) -> dict[str, list[float]]:
-        found = figures_of_merit(network, design.matrix.steps_deg, spec.f0_ghz, spec.band_ghz)
+        found = figures_of_merit(
+            network, matrix.steps_deg, spec.f0_ghz, spec.band_ghz, matrix.arrays
+        )
         return {str(name): column.round(4).tolist() for name, column in found.items()}
 
     seconds, final = time.process_time() - started, figures(solution.network)
