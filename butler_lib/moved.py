@@ -7,6 +7,14 @@ from types import ModuleType
 
 MOVED = {
     "circuits.gcpw.metal": "circuits.metal",
+    "design.bench": "design.tuning.bench",
+    "design.bisection": "design.tuning.bisection",
+    "design.components": "design.tuning.components",
+    "design.floorplan": "design.plans.floorplan",
+    "design.line_model": "design.tuning.line_model",
+    "design.objectives": "design.tuning.objectives",
+    "design.sizing": "design.tuning.sizing",
+    "design.trust_region": "design.tuning.trust_region",
     "em.openems_feeds": "em.openems.feeds",
     "em.openems_grid": "em.openems.grid",
     "em.openems_model": "em.openems.model",

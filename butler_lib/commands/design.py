@@ -15,14 +15,17 @@ from butler_lib.files import check_writable
 if TYPE_CHECKING:
     from butler_lib.design.spec import Spec
 
-_FILES = ["summary.json", "layout.json", "matrix.s8p", "board.kicad_pcb", "layout.dxf"]
+TARGET_MISSED = 3
+
+_FILES = ["summary.json", "layout.json", "board.kicad_pcb", "layout.dxf"]
+_NETWORKS = "matrix.s8p", "matrix.s16p"
 _FAN_OUT = "fanout"
 
 
 def register(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "design",
-        help="design a compact 4x4 matrix from a spec",
+        help="design a 4x4 or 8x8 matrix from a spec",
         description="Design a board unattended. Run the same command again to resume after an "
         "interruption.",
     )
@@ -30,6 +33,7 @@ def register(subparsers: Any) -> None:
     add = parser.add_argument
     add("spec", type=Path, metavar="SPEC.toml")
     add("--out", required=True, type=Path, metavar="DIR")
+    add("--strict", action="store_true", help=f"exit with {TARGET_MISSED} if a target is missed")
     add(
         "--fan-out",
         action="store_true",
@@ -40,11 +44,11 @@ def register(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     with opened_spec(args.spec) as spec:
-        _design(spec, args)
-    return 0
+        met = _design(spec, args)
+    return TARGET_MISSED if args.strict and not met else 0
 
 
-def _design(spec: "Spec", args: argparse.Namespace) -> None:
+def _design(spec: "Spec", args: argparse.Namespace) -> bool:
     from butler_lib.circuits.checks import number
 
     out, started = args.out, time.perf_counter()
@@ -62,16 +66,18 @@ def _design(spec: "Spec", args: argparse.Namespace) -> None:
         print(f"{minutes:2}:{seconds:02}  {line}", flush=True)
 
     with ThreadPoolExecutor(1) as aside, workers() as pool:
-        done = design(spec, progress=say, executor=pool)
+        done = design(spec, progress=say, executor=pool, compact=False)
         say("Solving the board at the ends of the laminate's tolerances")
         solving = aside.submit(solve_ends, done, pool)  # while this process writes and draws
         from butler_lib.report.design_page import verdict, write_page
 
         board = verify(done)
         board.write(out)
+        for name in set(_NETWORKS) - {spec.touchstone}:  # an earlier design's, of another size
+            (out / name).unlink(missing_ok=True)
         gerbers = sorted(f"gerber/{path.name}" for path in (out / "gerber").glob("board*"))
         ends = cache(lambda: at_the_ends(board, solving.result()))
-        write_page(board, out, _FILES + gerbers, ends)
+        write_page(board, out, [spec.touchstone, *_FILES, *gerbers], ends)
     say(f"Simulated, worst input: {describe(board.worst)}; {board.layout.area_mm2:.0f} mm²")
     if board.misses:
         warnings.warn(verdict(board), InputWarning, stacklevel=1)
@@ -87,10 +93,11 @@ def _design(spec: "Spec", args: argparse.Namespace) -> None:
         wide = fan_out(board.layout, args.pitch, rules=spec.rules)
         export_board(wide, spec.rules, out / _FAN_OUT)
         wide.save(out / _FAN_OUT / "layout.json")
-        print(f"Wrote {out / _FAN_OUT}; its feeds are not part of matrix.s8p")
+        print(f"Wrote {out / _FAN_OUT}; its feeds are not part of {spec.touchstone}")
     elif (out / _FAN_OUT).exists():
         message = f"{out / _FAN_OUT} is from an earlier run; add --fan-out to renew it"
         warnings.warn(message, InputWarning, stacklevel=1)
+    return not board.misses
 
 
 def _check_folder(out: Path) -> None:
@@ -98,7 +105,8 @@ def _check_folder(out: Path) -> None:
     from butler_lib.design.record import Design
 
     check_writable(out)
-    present = [name for name in (*_FILES, "index.html", "gerber") if (out / name).exists()]
+    names = *_FILES, *_NETWORKS, "index.html", "gerber"
+    present = [name for name in names if (out / name).exists()]
     if present:
         try:
             Design.load(out / "summary.json")

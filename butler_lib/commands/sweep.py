@@ -63,7 +63,7 @@ def _sweep(spec: "Spec", args: argparse.Namespace) -> None:
 
     values = list(dict.fromkeys(args.values))
     with workers(args.jobs, args.scheduler) as executor:
-        sweep = Sweep.run(spec, args.name, values, executor, say)
+        sweep = Sweep.run(spec, args.name, values, executor, say, compact=False)
     if all("refused" in row for row in sweep.rows):
         raise InputError("none of the boards can be designed")
     sweep.save(record)

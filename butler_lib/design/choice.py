@@ -15,15 +15,15 @@ from butler_lib.analysis.merit import LABELS
 from butler_lib.circuits.matrix import Matrix
 from butler_lib.circuits.parts import shifter
 from butler_lib.circuits.topologies import conventional, double
-from butler_lib.design import sizing
-from butler_lib.design.bench import marks_ghz
 from butler_lib.design.cells import Style
 from butler_lib.design.cells.family import FAMILIES, Slot
-from butler_lib.design.fitting import extra_deg, first_cells, guess, shifter_slot
-from butler_lib.design.floorplan import FAMILIES as COMPACT
-from butler_lib.design.objectives import Limits, ratios
-from butler_lib.design.rails import filled, sharing
+from butler_lib.design.plans.floorplan import FAMILIES as COMPACT
+from butler_lib.design.plans.rails import filled, sharing
 from butler_lib.design.spec import Spec
+from butler_lib.design.tuning import sizing
+from butler_lib.design.tuning.bench import marks_ghz
+from butler_lib.design.tuning.fitting import extra_deg, first_cells, guess, shifter_slot
+from butler_lib.design.tuning.objectives import Limits, ratios
 from butler_lib.errors import InputError
 
 # Coupler and crossover. A board with no via is preferred, unless it is the compact one.

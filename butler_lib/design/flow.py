@@ -10,17 +10,18 @@ import pandas as pd
 
 from butler_lib.analysis.merit import band_figures, worst_input
 from butler_lib.circuits.matrix import Matrix
-from butler_lib.design import components
-from butler_lib.design.bench import CELL_LEVEL, SLOPE_LEVEL, Bench
 from butler_lib.design.cells import Style
 from butler_lib.design.choice import choose, matrix_of
-from butler_lib.design.fitting import design_rails
-from butler_lib.design.floorplan import Plan
-from butler_lib.design.objectives import Limits, limit_ratios, penalties
-from butler_lib.design.placing import FloorPlan
+from butler_lib.design.plans.floorplan import Plan
+from butler_lib.design.plans.placing import FloorPlan
 from butler_lib.design.record import Cost, Design, Trial
 from butler_lib.design.spec import Spec, Targets
-from butler_lib.design.trust_region import Iteration, minimise
+from butler_lib.design.tuning import components
+from butler_lib.design.tuning.bench import CELL_LEVEL, SLOPE_LEVEL, Bench
+from butler_lib.design.tuning.fitting import design_rails
+from butler_lib.design.tuning.limiting import limit
+from butler_lib.design.tuning.objectives import Limits, limit_ratios, penalties
+from butler_lib.design.tuning.trust_region import Iteration, minimise
 
 Progress = Callable[[str], None]
 
@@ -48,7 +49,7 @@ def aims(spec: Spec) -> Limits:
 
 
 def inside(targets: Targets, share: float = 0.6) -> Limits:
-    """Aims that use a `share` of each target. What can be reached varies too much for fixed ones."""
+    """Aims that use a `share` of each target. No fixed ones suit every family."""
     spare_db, (r_db, i_db, *errors) = -10 * np.log10(share), astuple(targets)
     return Limits(r_db - spare_db, i_db + spare_db, *(share * error for error in errors))
 
@@ -66,7 +67,7 @@ def design(
 
     Without `fine_tune`, step 13 is left out and the whole board is never solved. With an
     `executor` from `parallel.workers`, cells are solved side by side. With `compact`, a 4x4 that
-    names no families gets a compact `Plan` wherever one can be drawn, even if others would do better.
+    names no families gets a compact `Plan` wherever one can be drawn, however well it does.
     """
     say = progress or (lambda line: None)
     bench, started = Bench(spec, use_cache, executor=executor), time.process_time()
@@ -86,8 +87,11 @@ def design(
     slopes = bench.composite(plan, level=SLOPE_LEVEL)
     composite = bench.composite(plan, level=CELL_LEVEL)
     final = x = tuner.run("composite", "Step 12", composite, plan.x, slopes)
+    blame = ""
     if fine_tune:
-        final = tuner.run("assembled", "Step 13", bench.assembled(plan), x, slopes)
+        final = tuner.run("assembled", "Step 13", assembled := bench.assembled(plan), x, slopes)
+        wiring = matrix if choice.compact else plan.wiring
+        blame = limit(bench, plan.with_x(final), wiring, assembled(final))
     if bench.reused:
         say(f"{bench.reused} of {bench.solves.total()} solves were kept from an earlier run")
     stages = {"sized": first_cells, "cells": plan.x, "composite": x, "final": final}
@@ -99,6 +103,7 @@ def design(
         {"cells": cells_cost, "tuning": _cost(bench, started) - cells_cost},
         choice.route,
         reasons=choice.reasons,
+        limit=blame,
     )
 
 

@@ -11,9 +11,9 @@ from butler_lib.circuits.matrix import Matrix
 from butler_lib.data import data_path
 from butler_lib.design.cells import Style
 from butler_lib.design.choice import matrix_of
-from butler_lib.design.floorplan import Plan
-from butler_lib.design.placing import FloorPlan
-from butler_lib.design.rails import Rails
+from butler_lib.design.plans.floorplan import Plan
+from butler_lib.design.plans.placing import FloorPlan
+from butler_lib.design.plans.rails import Rails
 from butler_lib.design.spec import Spec
 from butler_lib.errors import InputError
 from butler_lib.files import PathLike, read_text, write_text

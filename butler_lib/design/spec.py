@@ -128,6 +128,11 @@ class Spec:
         """The width of the band as a fraction of f0."""
         return (self.band_ghz[1] - self.band_ghz[0]) / self.f0_ghz
 
+    @property
+    def touchstone(self) -> str:
+        """The name of the file that holds the board's S-parameters."""
+        return f"matrix.s{2 * self.n}p"
+
     def doubts(self) -> list[str]:
         """Why a board made to this spec might be refused, or not measure as simulated."""
         sheet, found = self.substrate, laminates.doubts(self.substrate)

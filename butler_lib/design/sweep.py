@@ -12,9 +12,10 @@ import pandas as pd
 
 from butler_lib.analysis import merit
 from butler_lib.design import flow
-from butler_lib.design.bench import LEVEL
+from butler_lib.design.choice import matrix_of
 from butler_lib.design.rules import Rules
 from butler_lib.design.spec import Spec
+from butler_lib.design.tuning.bench import LEVEL
 from butler_lib.em.planar.solver import SOLVER_VERSION, simulate
 from butler_lib.errors import InputError
 from butler_lib.files import PathLike, read_text, write_text
@@ -26,8 +27,8 @@ MAX_DESIGNS = 1000
 _TABLE_OF = {f.name: "substrate" for f in fields(Substrate)[:5]}
 _TABLE_OF |= {f.name: "rules" for f in fields(Rules)[:4]}
 SETTINGS = ("phase_step_deg", *_TABLE_OF)
-_SPAN = np.linspace(0.85, 1.15, 121)  # of f0
-_COLUMNS = ["value", "area_mm2", "bandwidth_percent", "limited_by", "loss_db", "refused"]
+_SPAN, _POINTS = 0.15, 121  # of f0 to each side, or the width of the band if that is more
+_COLUMNS = ["value", "area_mm2", "bandwidth_percent", "limited_by", "loss_db", "refused", "cells"]
 
 Row = dict[str, Any]
 
@@ -49,13 +50,20 @@ class Sweep:
         values: Sequence[float],
         executor: Executor | None = None,
         on_row: Callable[[Row], None] = lambda row: None,
+        *,
+        compact: bool = True,
     ) -> "Sweep":
-        """Design every board. One that cannot be made gets its reason in `refused`."""
+        """Design every board. One that cannot be made gets its reason in `refused`.
+
+        `compact` is as for `flow.design`.
+        """
         if not 1 <= len(values) <= MAX_DESIGNS:
             raise InputError(f"give from 1 to {MAX_DESIGNS:,} values, not {len(values):,}")
         for value in values:  # a slip of the pen is refused before any work
             varied(spec, name, value)
-        return cls(spec, name, run_all(partial(_row, spec, name), values, executor, on_row))
+        return cls(
+            spec, name, run_all(partial(_row, spec, name, compact), values, executor, on_row)
+        )
 
     def table(self) -> pd.DataFrame:
         """The rows, indexed by the setting's value."""
@@ -97,7 +105,7 @@ def bandwidth(
 
     Also names the figures that end it, below and above f0.
     """
-    t, targets = merit.transmission(s), spec.targets
+    t, targets = merit.transmission(s, matrix_of(spec, "shifters").arrays), spec.targets
     margins = {
         "R": targets.r_bw_db - merit.reflection_db(s),
         "I": merit.isolation_db(s) - targets.i_bw_db,
@@ -110,20 +118,21 @@ def bandwidth(
     return 100 * (edges[above][1] - edges[below][0]) / spec.f0_ghz, f"{below}, {above}"
 
 
-def _row(base: Spec, name: str, value: float) -> Row:
+def _row(base: Spec, name: str, compact: bool, value: float) -> Row:
     """Step 13 is left out for speed, but the figures are those of the whole board."""
     spec = varied(base, name, value)
-    f_ghz = spec.f0_ghz * _SPAN
+    f_ghz = spec.f0_ghz * (1 + max(_SPAN, spec.bandwidth) * np.linspace(-1, 1, _POINTS))
     try:
-        done = flow.design(spec, fine_tune=False)
+        done = flow.design(spec, fine_tune=False, compact=compact)
         layout = done.plan.layout()
         s = simulate(layout, f_ghz, level=LEVEL, estimate=False).network.s
     except InputError as error:
         return {"value": value, "refused": str(error)}
     percent, limited_by = bandwidth(s, f_ghz, done.matrix.steps_deg, spec)
-    loss_db = merit.excess_loss_db(merit.transmission(s[len(s) // 2])).mean()
+    loss_db = merit.excess_loss_db(merit.transmission(s[len(s) // 2], done.matrix.arrays)).mean()
     return {
         "value": value,
+        "cells": ", ".join(done.plan.families.values()),
         "area_mm2": round(layout.area_mm2, 1),
         "bandwidth_percent": round(float(percent), 2),
         "limited_by": limited_by,

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from butler_lib.analysis.merit import band_figures, transmission, worst_input
-from butler_lib.design.bench import sweep_ghz
+from butler_lib.analysis.merit import band_figures, worst_input
 from butler_lib.design.production.maker import Maker
 from butler_lib.design.production.response import solve_all
 from butler_lib.design.record import Design
 from butler_lib.design.spec import Spec
+from butler_lib.design.tuning.bench import sweep_ghz
 from butler_lib.design.verification import Verified
 from butler_lib.presets import find
 from butler_lib.substrate import Substrate
@@ -33,7 +33,9 @@ def ends(sheet: Substrate) -> dict[tuple[str, str], Substrate]:
     maker, found = maker_of(sheet), {}
     for sign in (-1, 1):
         er = max(sheet.er + sign * maker.er, 1 + sheet.er_of_foil + 1e-9)
-        found["Permittivity", f"{er:.3g}"] = replace(sheet, er=er)
+        found["Permittivity", f"{er:.{3 + (maker.er < 0.02) + (maker.er < 0.002)}g}"] = replace(
+            sheet, er=er
+        )
     for sign in (-1, 1):
         h_mm = sheet.h_mm * (1 + sign * maker.h_percent / 100)
         found["Thickness", f"{h_mm:.3g} mm"] = replace(sheet, h_mm=h_mm)
@@ -62,13 +64,16 @@ def at_the_ends(board: Verified, made: list[np.ndarray] | None = None) -> pd.Dat
     spec, nominal = board.design.spec, board.solution.network
     f_ghz, sheets = sweep_ghz(spec), ends(spec.substrate)
     (drawn,) = solve_all([board.layout], f_ghz, level=0)
-    n, centre, rows = nominal.nports // 2, abs(f_ghz - spec.f0_ghz).argmin(), []
-    lag = -np.unwrap(np.angle(transmission(drawn)), axis=0).mean(axis=(1, 2))
+    matrix, centre, rows = board.design.matrix, abs(f_ghz - spec.f0_ghz).argmin(), []
+    paths = abs(matrix.solve()) > 0.1  # the entries that carry the beams
+    lag = -np.unwrap(np.angle(drawn[:, paths]), axis=0).mean(axis=1)
     lag_per_percent = np.gradient(lag, 100 * f_ghz / spec.f0_ghz)[centre]
     for other in made or solve_ends(board.design):
-        s, turned = nominal.s + other - drawn, transmission(other) / transmission(drawn)
-        s[:, n:, :n] = transmission(nominal.s) * turned
-        figures = band_figures(s, f_ghz, board.design.matrix.steps_deg, spec.f0_ghz, spec.band_ghz)
+        s, turned = nominal.s + other - drawn, other[:, paths] / drawn[:, paths]
+        s[:, paths] = nominal.s[:, paths] * turned
+        figures = band_figures(
+            s, f_ghz, matrix.steps_deg, spec.f0_ghz, spec.band_ghz, matrix.arrays
+        )
         shift = np.angle(turned[centre]).mean() / lag_per_percent
         rows.append({**worst_input(pd.DataFrame(figures)), "shift_percent": shift})
     return pd.DataFrame(rows, index=pd.MultiIndex.from_tuples(sheets))

@@ -9,24 +9,29 @@ from typing import Any
 import skrf
 
 from butler_lib.analysis.merit import figures_of_merit, worst_input
-from butler_lib.design.bench import LEVEL, sweep_ghz
 from butler_lib.design.export.board import export_board
 from butler_lib.design.record import Cost, Design
 from butler_lib.design.rules import check_rules
+from butler_lib.design.tuning.bench import LEVEL, sweep_ghz
 from butler_lib.em.layout import Layout
 from butler_lib.em.planar.solver import Solution, simulate
 from butler_lib.files import PathLike, write_text
+from butler_lib.showing import SelfDrawing
 
 FINAL_LEVEL = LEVEL
 
 
 @dataclass(frozen=True)
-class Verified:
+class Verified(SelfDrawing):
     """A design with its `figures` filled in, its layout, and the solve that they come from."""
 
     design: Design
     layout: Layout
     solution: Solution
+
+    def __repr__(self) -> str:
+        spec, missed = self.design.spec, ", ".join(self.misses) or "no target"
+        return f"<{spec.n}×{spec.n} board at {spec.f0_ghz:g} GHz, simulated; misses {missed}>"
 
     @property
     def worst(self) -> dict[str, float]:
@@ -49,6 +54,7 @@ class Verified:
             "targets_met": not self.misses,
             "missed_targets": self.misses,
             "worst": self.worst,
+            "families": self.design.plan.families,
             "steps_deg": list(self.design.matrix.steps_deg),
             "size_mm": [round(right - left, 4), round(top - bottom, 4)],
             "area_mm2": round(self.layout.area_mm2, 2),
@@ -57,12 +63,12 @@ class Verified:
         return results | self.design.to_dict()
 
     def write(self, out_dir: PathLike) -> None:
-        """Write `summary.json`, `layout.json`, `matrix.s8p` and the fabrication files."""
+        """Write `summary.json`, `layout.json`, `matrix.sNp` and the fabrication files."""
         out, network = Path(out_dir), self.solution.network
         write_text(out / "summary.json", json.dumps(self.summary(), indent=1) + "\n")
         self.layout.save(out / "layout.json")
         text = network.write_touchstone("matrix", return_string=True, skrf_comment=False, form="ri")
-        write_text(out / "matrix.s8p", text)
+        write_text(out / self.design.spec.touchstone, text)
         export_board(self.layout, self.design.spec.rules, out)
 
 

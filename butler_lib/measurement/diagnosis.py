@@ -60,11 +60,15 @@ def diagnose(
     phase_step_deg: float,
     substrate: Substrate,
     design: Sweep | None = None,
+    matrix: Matrix | None = None,
 ) -> Diagnosis:
-    """Compare with `design`, or else with the circuit model that suits the board best."""
+    """Compare with `design`, or else with the circuit model that suits the board best.
+
+    Without a `matrix`, each usual topology for the step is tried.
+    """
     if board.ports not in (4, 8, 2 * MAX_INPUTS):
         raise InputError(f"a diagnosis is for matrices of up to {MAX_INPUTS} inputs")
-    matrices = topologies(board.ports // 2, phase_step_deg)
+    matrices = [matrix] if matrix else topologies(board.ports // 2, phase_step_deg)
     centre = np.array([f0_ghz * 1e9])
     expected = matrices[0].solve() if design is None else design.at(centre).s[0]
     order = propose_order(board.at(centre).mirrored(), expected)

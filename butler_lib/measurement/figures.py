@@ -34,16 +34,20 @@ def in_band(board: Sweep, f0_ghz: float, band_ghz: Sequence[float]) -> Sweep:
 
 
 def matrix_figures(
-    board: Sweep, steps_deg: Sequence[float], f0_ghz: float, band_ghz: Sequence[float]
+    board: Sweep,
+    steps_deg: Sequence[float],
+    f0_ghz: float,
+    band_ghz: Sequence[float],
+    arrays: int = 1,
 ) -> pd.DataFrame:
     """The papers' figures, a row for each input. A path measured one way counts for both."""
     board = board.mirrored()
     sizes, phases = (
-        band_figures(s, board.f_hz / 1e9, steps_deg, f0_ghz, band_ghz)
+        band_figures(s, board.f_hz / 1e9, steps_deg, f0_ghz, band_ghz, arrays)
         for s in (board.magnitudes(), board.phasors())
     )
     figures = {key: (phases if key.startswith("dp") else sizes)[key] for key in LABELS}
-    loss = excess_loss_db(transmission(board.at(np.array([f0_ghz * 1e9])).magnitudes()[0]))
+    loss = excess_loss_db(transmission(board.at(np.array([f0_ghz * 1e9])).magnitudes()[0], arrays))
     return pd.DataFrame(
         {"target_step_deg": steps_deg, **figures, "loss_f0_db": loss},
         index=pd.RangeIndex(1, len(steps_deg) + 1, name="input"),

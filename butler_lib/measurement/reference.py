@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from butler_lib.circuits import checks
+from butler_lib.circuits.matrix import Matrix
+from butler_lib.circuits.topologies import double
 from butler_lib.circuits.waves import Z0_OHM
 from butler_lib.errors import InputError
 from butler_lib.files import PathLike, read_text
@@ -23,6 +25,7 @@ class Reference:
     band_ghz: tuple[float, float] | None = None
     phase_step_deg: float | None = None
     substrate: Substrate | None = None
+    matrix: Matrix | None = None  # where the size and the step do not imply it
 
 
 def read_reference(path: PathLike) -> Reference:
@@ -34,18 +37,21 @@ def read_reference(path: PathLike) -> Reference:
     try:
         stored = json.loads(read_text(summary, limit_bytes=50_000_000))
         version, spec = stored.get("version", 1), stored["spec"]
-        if version != 1:
+        if version not in (1, 2):
             raise InputError(f"version {version!r} needs a newer release of the workbook")
         f0_ghz = checks.number("f0_ghz", spec["f0_ghz"], 1e-6)
         band_ghz = checks.band(spec["band_ghz"], f0_ghz)
         step_deg = checks.number("phase_step_deg", spec["phase_step_deg"])
         substrate = Substrate(**spec["substrate"])
+        ports = 2 * checks.integer("n", spec.get("n", 4), 4, 8)
+        matrix = double() if spec.get("topology") == "double" else None
     except KeyError as error:
         raise InputError(f"{summary}: {error} is missing") from None
     except (ValueError, TypeError, AttributeError, RecursionError) as error:
         cause = str(error).removeprefix(f"{summary}: ")
         raise InputError(f"{summary}: not a usable design summary: {cause}") from None
-    return Reference(_response(source / "matrix.s8p"), f0_ghz, band_ghz, step_deg, substrate)
+    response = _response(source / f"matrix.s{ports}p")
+    return Reference(response, f0_ghz, band_ghz, step_deg, substrate, matrix)
 
 
 def _response(path: Path) -> Sweep:

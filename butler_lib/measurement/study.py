@@ -60,6 +60,7 @@ class Study:
     prediction: str = ""
     diagnosis: Diagnosis | None = None
     assumed: frozenset[str] = frozenset()
+    arrays: int = 1  # that the matrix feeds
 
     @property
     def board(self) -> Sweep:
@@ -75,7 +76,7 @@ class Study:
         if self.matrix is None:
             raise InputError(f"a {self.device} makes no beams")
         centre = self.matrix.mirrored().at(np.array([self.f0_ghz * 1e9]))
-        return transmission(centre.phasors()[0] + 0 * centre.magnitudes()[0])
+        return transmission(centre.phasors()[0] + 0 * centre.magnitudes()[0], self.arrays)
 
 
 def measure(
@@ -225,9 +226,12 @@ def _as_matrix(
             study.notes.append(
                 f"no --phase-step is given; the data suggest {step_deg:g}°, which is used"
             )
-    steps = target_steps_deg(step_deg, n)
-    figures = matrix_figures(board, steps, study.f0_ghz, study.band_ghz)
-    study = replace(study, device="matrix", figures=figures, matrix=board, steps_deg=steps)
+    known = study.reference.matrix if study.reference else None
+    steps, arrays = (known.steps_deg, known.arrays) if known else (target_steps_deg(step_deg, n), 1)
+    figures = matrix_figures(board, steps, study.f0_ghz, study.band_ghz, arrays)
+    study = replace(
+        study, device="matrix", figures=figures, matrix=board, steps_deg=steps, arrays=arrays
+    )
     if design and not (design.complete and len(design.f_hz) > 3):
         study.notes.append(
             f"{design.name} is not a whole S-matrix over a band, so it is only drawn; "
@@ -235,7 +239,9 @@ def _as_matrix(
         )
         design = None
     try:
-        found = diagnose(board, study.f0_ghz, step_deg, substrate or _USUAL_SUBSTRATE, design)
+        found = diagnose(
+            board, study.f0_ghz, step_deg, substrate or _USUAL_SUBSTRATE, design, known
+        )
     except InputError as error:
         study.notes.append(f"no diagnosis: {error}")
         return study

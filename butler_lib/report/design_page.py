@@ -9,7 +9,6 @@ import pandas as pd
 from butler_lib.analysis.merit import LABELS
 from butler_lib.circuits import laminates
 from butler_lib.design import tolerance
-from butler_lib.design.floorplan import NAMES
 from butler_lib.design.rules import check_rules
 from butler_lib.design.spec import Spec
 from butler_lib.design.verification import Verified
@@ -25,8 +24,32 @@ def verdict(board: Verified) -> str:
     targets = asdict(board.design.spec.targets)
     misses = [f"{LABELS[k]} is {board.worst[k]:.2f}, target {targets[k]:g}" for k in board.misses]
     if misses:
-        return f"The design misses its targets: {'; '.join(misses)}. This is the best one found."
+        limit = board.design.limit or "This is the best one found."
+        return f"The design misses its targets: {'; '.join(misses)}. {limit}"
     return "The design meets all its targets."
+
+
+def add_verdict(page: Page, board: Verified) -> None:
+    """Whether the board meets its targets, the doubts about that, and its figures."""
+    spec, level = board.design.spec, board.solution.level
+    page.text(verdict(board), "bad" if board.misses else "good")
+    for doubt in spec.doubts():
+        page.text(doubt, "warning")
+    table = views.mesh_table(board.design)
+    table.loc["Target"] = [asdict(spec.targets)[name] for name in views.FIGURES]
+    page.table(table, f"The worst input, simulated on mesh levels {level} and {level - 1}.")
+
+
+def add_layout(page: Page, board: Verified) -> None:
+    """The copper, and why it has these families of cells."""
+    left, bottom, right, top = (layout := board.layout).bounds
+    slot = ", with its ground slot dashed" * bool(layout.ground_slots)
+    page.figure(
+        views.board_figure(board.design.plan),
+        f"{right - left:.1f} × {top - bottom:.1f} mm, {layout.area_mm2:.0f} mm² up to the port "
+        f"planes. H: coupler; X: crossover{slot}; PS: phase shifter.",
+    )
+    page.items(board.design.reasons)
 
 
 def write_page(
@@ -38,30 +61,22 @@ def write_page(
     """
     design, layout, solution = board.design, board.layout, board.solution
     spec, sheet, (low, high) = design.spec, design.spec.substrate, design.spec.band_ghz
-    left, bottom, right, top = layout.bounds
-    page = Page(f"Butler matrix: {spec.phase_step_deg:g}° at {spec.f0_ghz:g} GHz".replace("-", "−"))
+    matrix = design.matrix
+    title = f"{spec.n}×{spec.n} Butler matrix: {spec.phase_step_deg:g}° at {spec.f0_ghz:g} GHz"
+    page = Page(title.replace("-", "−"))
     page.text(
         f"For {low:g} to {high:g} GHz on {sheet.h_mm:g} mm of {sheet.laminate or 'laminate'} "
         f"with εr {sheet.er:g} and tan δ "
         f"{sheet.tand:g}, under {1000 * sheet.t_mm:g} µm copper. The {design.route} set the step. "
         "Every result here is simulated with the planar moment method; nothing is measured."
     )
-    page.text(verdict(board), "bad" if board.misses else "good")
-    for doubt in spec.doubts():
-        page.text(doubt, "warning")
-    table = views.mesh_table(design)
-    table.loc["Target"] = [asdict(spec.targets)[name] for name in views.FIGURES]
-    page.table(table, f"The worst input, on mesh levels {solution.level} and {solution.level - 1}.")
+    add_verdict(page, board)
     page.links(files)
 
     tolerances = page.reserve()
 
     page.heading("Layout")
-    page.figure(
-        views.board_figure(design.plan),
-        f"{right - left:.1f} × {top - bottom:.1f} mm, {layout.area_mm2:.0f} mm² up to the port "
-        "planes. H: coupler; X: crossover, with its ground slot dashed; PS: phase shifter.",
-    )
+    add_layout(page, board)
     rules = spec.rules
     limits = f"{rules.min_width_mm:g} mm width and {rules.min_gap_mm:g} mm gap"
     if violations := check_rules(layout, rules):
@@ -81,16 +96,23 @@ def write_page(
     f_ghz, coarser = solution.network.f / 1e9, solution.coarser
     near = abs(f_ghz - (low + high) / 2) < max(high - low, 0.02 * spec.f0_ghz) * 1.001
     dashed = None if coarser is None else (f_ghz[near], coarser.s[near])
-    steps_deg = design.matrix.steps_deg
     page.figure(
-        matrix_figure(f_ghz[near], solution.network.s[near], steps_deg, (low, high), dashed=dashed),
+        matrix_figure(
+            f_ghz[near],
+            solution.network.s[near],
+            matrix.steps_deg,
+            (low, high),
+            dashed=dashed,
+            arrays=matrix.arrays,
+        ),
         "The whole board on the final mesh (solid) and the coarser one (dashed). The band is grey.",
     )
 
     page.heading("Beams")
     figure, ax = subplots()
     views.draw_beams(ax, design, solution)
-    page.figure(figure, "At f0, with four isotropic elements half a wavelength apart.")
+    elements = spec.n // matrix.arrays
+    page.figure(figure, f"At f0, with {elements} isotropic elements half a wavelength apart.")
 
     page.heading("Convergence")
     figure, ax = subplots()
@@ -104,7 +126,9 @@ def write_page(
     if reused := sum(cost.reused for cost in design.costs.values()):
         page.text(f"{reused} of these solves were kept from an earlier run, and took no time.")
     sizes = {"After step 11 (mm)": design.stages["cells"], "Final (mm)": design.stages["final"]}
-    page.table(pd.DataFrame(sizes, index=pd.Index(NAMES, name="Dimension")), "Dimensions.", 3)
+    page.table(
+        pd.DataFrame(sizes, index=pd.Index(design.plan.names, name="Dimension")), "Dimensions.", 3
+    )
     _tolerances(tolerances, spec, ends() if ends else tolerance.at_the_ends(board))
     page.write(out / "index.html")
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from butler_lib.analysis.merit import LABELS, transmission, worst_input
 from butler_lib.circuits.waves import resample
-from butler_lib.design.floorplan import Plan
+from butler_lib.design.plans.placing import FloorPlan
 from butler_lib.design.record import Design
 from butler_lib.em.planar.solver import Solution
 from butler_lib.views.beams import beam_axes, legend_above, plot_beams
@@ -18,17 +18,20 @@ _STAGES = {"composite": "Composite model", "assembled": "Assembled board", "dire
 _COSTS = {"cells": "Steps 3–11", "tuning": "Steps 12–13", "verification": "Final check"}
 
 
-def name_parts(ax: Axes, plan: Plan) -> None:
+def name_parts(ax: Axes, plan: FloorPlan) -> None:
     """Label each part of a board that `draw_layout` has drawn."""
+    size = 8 if plan.wiring.n == 4 else 5
     for name, part in plan.placed().items():
+        if name[0] == "L":  # a line that only equalises
+            continue
         left, bottom, right, top = part.bounds
         look = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": GREY, "alpha": 0.9, "lw": 0.5}
-        x = left + (right - left) * {"X": 0.12, "P": 0.6, "H": 0.5}[name[0]]
-        y = 0 if name[0] == "X" else (bottom + top) / 2
-        ax.text(x, y, name, ha="center", va="center", fontsize=8, bbox=look, zorder=5)
+        x = left + (right - left) * (0.12 if part.vias else 0.5)  # clear of an underpass
+        y = (part.ports[0].y + part.ports[3].y if len(part.ports) == 4 else bottom + top) / 2
+        ax.text(x, y, name, ha="center", va="center", fontsize=size, bbox=look, zorder=5)
 
 
-def board_figure(plan: Plan, solution: Solution | None = None) -> Figure:
+def board_figure(plan: FloorPlan, solution: Solution | None = None) -> Figure:
     """The whole layout: with its parts named, or with the currents that input 1 drives."""
     layout = plan.layout()
     left, bottom, right, top = layout.bounds
@@ -45,7 +48,7 @@ def draw_beams(ax: Axes, design: Design, solution: Solution) -> None:
     """The board's beams at f0, from isotropic elements half a wavelength apart."""
     network = solution.network
     at_f0 = resample(network.s, network.f / 1e9, [design.spec.f0_ghz])[0]
-    plot_beams(beam_axes(ax), transmission(at_f0))
+    plot_beams(beam_axes(ax), transmission(at_f0, design.matrix.arrays))
     legend_above(ax)
 
 

@@ -5,7 +5,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from butler_lib.circuits.topologies import conventional
 from butler_lib.circuits.waves import db
 from butler_lib.measurement.stitching import Stitched
 from butler_lib.measurement.study import Study
@@ -83,7 +82,13 @@ def overlay_figure(study: Study, fitted: bool = False) -> Figure:
     inputs = range(1, min(len(study.steps_deg), 8) + 1)
     dashed = (design.f_hz / 1e9, design.s) if design else None
     figure = matrix_figure(
-        f_ghz, board.s, study.steps_deg, study.band_ghz, dashed=dashed, inputs=inputs
+        f_ghz,
+        board.s,
+        study.steps_deg,
+        study.band_ghz,
+        dashed=dashed,
+        inputs=inputs,
+        arrays=study.arrays,
     )
     _blank_unknown(figure, board, "-")
     if design:
@@ -136,9 +141,9 @@ def network_figure(study: Study) -> Figure:
 
 def beams_figure(study: Study, spacing_wl: float = 0.5) -> Figure:
     """The beams at f0, over those of the ideal matrix."""
-    n = len(study.steps_deg)
+    n = len(study.steps_deg) // study.arrays
     figure, ax = subplots(size=(7.6, 3.8))
-    ideal = conventional(n, study.steps_deg[0]).solve()[n:, :n]
+    ideal = np.exp(1j * np.radians(np.outer(range(n), study.steps_deg))) / np.sqrt(n)
     plot_beams(ax, ideal, spacing_wl, label="Ideal", color=GREY, linestyle=":", linewidth=1)
     plot_beams(ax, study.outputs(), spacing_wl, label="Input {}" if n <= 8 else None)
     legend_above(beam_axes(ax, top_db=10 * np.log10(n) + 2), columns=5)

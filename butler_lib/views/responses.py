@@ -27,13 +27,27 @@ def plot_levels(
 
 
 def plot_step_errors(
-    ax: Axes, f_ghz: ArrayLike, s: np.ndarray, source: int, steps_deg: ArrayLike, **style: Any
+    ax: Axes,
+    f_ghz: ArrayLike,
+    s: np.ndarray,
+    source: int,
+    steps_deg: ArrayLike,
+    *,
+    arrays: int = 1,
+    **style: Any,
 ) -> None:
     """Each phase step from input `source` less its target, in the colour of the later output."""
-    errors = step_errors_deg(transmission(s), steps_deg)[:, :, source - 1]
-    for port, error in enumerate(errors.T, s.shape[-1] // 2 + 2):
+    errors = step_errors_deg(transmission(s, arrays), steps_deg)[:, :, source - 1]
+    for port, error in zip(_outputs(s, source, arrays)[1:], errors.T, strict=True):
         look = {"color": port_colour(port), "label": f"{port - 1} to {port}", **style}
         ax.plot(f_ghz, error, **look)
+
+
+def _outputs(s: np.ndarray, source: int, arrays: int) -> range:
+    """The ports that feed the array of input `source`."""
+    n = s.shape[-1] // 2
+    first = n + source - (source - 1) % (n // arrays)
+    return range(first, first + n // arrays)
 
 
 def shade_band(ax: Axes, band_ghz: Sequence[float]) -> None:
@@ -48,6 +62,7 @@ def matrix_figure(
     *,
     dashed: tuple[ArrayLike, np.ndarray] | None = None,
     inputs: Sequence[int] | None = None,
+    arrays: int = 1,
 ) -> Figure:
     """A row for each input: what returns to the inputs, what reaches the outputs, step errors.
 
@@ -64,8 +79,8 @@ def matrix_figure(
     for (back, through, steps), source in zip(axes, inputs, strict=True):
         for f, response, style in layers:
             plot_levels(back, f, response, source, range(1, n + 1), **style)
-            plot_levels(through, f, response, source, range(n + 1, 2 * n + 1), **style)
-            plot_step_errors(steps, f, response, source, steps_deg, **style)
+            plot_levels(through, f, response, source, _outputs(s, source, arrays), **style)
+            plot_step_errors(steps, f, response, source, steps_deg, arrays=arrays, **style)
         back.set(ylabel=f"Input {source}\nReturned (dB)", ylim=(_FLOOR_DB, 0))
         through.set(ylabel="Transmitted (dB)")
         steps.set(ylabel="Step error (°)")

@@ -14,9 +14,9 @@ from butler_lib.circuits.microstrip import microstrip
 from butler_lib.cli import main
 from butler_lib.data import data_path
 from butler_lib.design import flow, tolerance, verification
-from butler_lib.design.bench import sweep_ghz
 from butler_lib.design.record import Design
 from butler_lib.design.spec import Spec, Targets
+from butler_lib.design.tuning.bench import sweep_ghz
 from butler_lib.em.layout import Layout
 from butler_lib.em.planar.solver import simulate
 

@@ -8,10 +8,10 @@ import shapely
 
 from butler_lib.circuits.couplers import exact_ring
 from butler_lib.data import data_path
-from butler_lib.design import components, sizing
 from butler_lib.design.cells import Crossover, Style
 from butler_lib.design.rules import check_rules
 from butler_lib.design.spec import Spec
+from butler_lib.design.tuning import components, sizing
 
 SPECS = {path.stem: Spec.load(path) for path in sorted(data_path("specs").glob("*.toml"))}
 

@@ -9,10 +9,10 @@ from butler_lib.analysis import merit
 from butler_lib.circuits.couplers import Ring, estimated_ring, exact_ring
 from butler_lib.circuits.topologies import nonstandard
 from butler_lib.circuits.waves import db, delay
-from butler_lib.design import objectives
-from butler_lib.design.bisection import bisect
-from butler_lib.design.line_model import line_response
-from butler_lib.design.trust_region import finite_differences, minimise
+from butler_lib.design.tuning import objectives
+from butler_lib.design.tuning.bisection import bisect
+from butler_lib.design.tuning.line_model import line_response
+from butler_lib.design.tuning.trust_region import finite_differences, minimise
 from butler_lib.errors import InputError
 
 BAND = np.linspace(2.5, 2.7, 5) / 2.6

@@ -9,7 +9,7 @@ import skrf
 from butler_lib.analysis.merit import band_figures, figures_of_merit, worst_input
 from butler_lib.circuits.waves import db
 from butler_lib.data import data_path, paper_table, shipped_root
-from butler_lib.design.floorplan import CELL_OF
+from butler_lib.design.plans.floorplan import CELL_OF
 from butler_lib.design.record import Design, stored_design
 from butler_lib.design.spec import Spec
 from butler_lib.design.verification import sweep_ghz

@@ -3,8 +3,9 @@ import re
 import pytest
 
 from butler_lib.data import data_path
-from butler_lib.design import bench, flow
+from butler_lib.design import flow
 from butler_lib.design.spec import Spec, Targets
+from butler_lib.design.tuning import bench
 from butler_lib.errors import InputError
 
 TEXT = data_path("specs", "matrix_1.toml").read_text(encoding="utf-8")

@@ -69,7 +69,7 @@ class Cell(ABC):
 
     @classmethod
     def ideal(cls, f_over_f0: np.ndarray) -> tuple[np.ndarray, float]:
-        """A four-port's S on ideal lines, and its length in degrees, for choosing among families."""
+        """A four-port's S on ideal lines, and its length in degrees, to choose a family by."""
         if cls.KIND == "hybrid":
             return exact_ring().s(f_over_f0), 90.0
         return crossover((60 + 110) * f_over_f0), 60.0  # crossing from rail to rail takes 110°

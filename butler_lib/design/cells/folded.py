@@ -9,10 +9,10 @@ from shapely import affinity
 
 from butler_lib.circuits.couplers import Ring, exact_ring
 from butler_lib.circuits.microstrip import width_mm
-from butler_lib.design.bisection import bisect
 from butler_lib.design.cells.drawing import Point, folds, trace
 from butler_lib.design.cells.family import Box, Cell, Slot
 from butler_lib.design.cells.style import Style, delay_deg
+from butler_lib.design.tuning.bisection import bisect
 from butler_lib.em.layout import Layout, Port, merge
 from butler_lib.errors import InputError
 

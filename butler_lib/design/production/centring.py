@@ -9,9 +9,9 @@ from scipy.optimize import minimize
 from scipy.special import log_expit, logsumexp
 
 from butler_lib.circuits.waves import from_db
-from butler_lib.design import components
 from butler_lib.design.production.response import Model, solve_cells
 from butler_lib.design.spec import Targets
+from butler_lib.design.tuning import components
 
 ROUNDS = 3
 _SOFTNESS = 0.02  # of a limit: the width over which a pass fades into a fail
@@ -28,8 +28,7 @@ def centre(
     held as it is, so judge the result with a new `Model` and with fresh boards.
     """
     design, plan = model.design, model.design.plan
-    boxes = [components.coupler_box(coupler, plan.style) for coupler in plan.couplers]
-    scale, lower, upper = np.hstack([*boxes, components.shifter_box(plan)])
+    scale, lower, upper = plan.box()
     step = components.DIFFERENCE * scale
 
     def cells(x: np.ndarray) -> np.ndarray:

@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from butler_lib.analysis.merit import band_figures
-from butler_lib.design.bench import CELL_LEVEL, LEVEL
-from butler_lib.design.floorplan import CELL_OF
 from butler_lib.design.production.maker import CAUSES, SIGMAS, Maker, as_made
 from butler_lib.design.record import Design
 from butler_lib.design.spec import Spec
+from butler_lib.design.tuning.bench import CELL_LEVEL, LEVEL
 from butler_lib.em import cache
 from butler_lib.em.layout import Layout
 from butler_lib.em.planar.solver import simulate
@@ -45,7 +44,7 @@ def solve_all(
 
 
 def _solve(layout: Layout, f_ghz: np.ndarray, level: int) -> np.ndarray:
-    return simulate(layout, f_ghz, level=level, estimate=False).network.s
+    return simulate(layout, f_ghz, level=level, estimate=False, quiet=True).network.s
 
 
 def solve_whole(
@@ -75,7 +74,7 @@ def solve_cells(
         list(design.plan.cells()),
     )
     parts = {name: np.array(solved[k :: len(names)]) for k, name in enumerate(names)}
-    return design.matrix.solve(parts | {name: parts[cell] for name, cell in CELL_OF.items()})
+    return design.plan.joined(parts)
 
 
 def fitting_points() -> np.ndarray:
@@ -96,7 +95,7 @@ def _terms(z: np.ndarray) -> np.ndarray:
 class Model:
     """S as a quadratic in the deviations. It is meant for those within the `maker`'s tolerances.
 
-    `coefficients` is (15 terms, frequencies, 8, 8), for deviations counted in tolerances. They
+    `coefficients` is (15 terms, frequencies, 2n, 2n), for deviations counted in tolerances. They
     are from the solver's level 1, and `refinement` is what its default level adds to S.
     """
 
@@ -121,7 +120,7 @@ class Model:
         return replace(self, refinement=0 * self.refinement)
 
     def s(self, deviations: ArrayLike) -> np.ndarray:
-        """S over `band_ghz` of each board: (boards, frequencies, 8, 8)."""
+        """S over `band_ghz` of each board: (boards, frequencies, 2n, 2n)."""
         spans = self.maker.tolerances
         z = np.atleast_2d(deviations) / np.where(spans > 0, spans, np.inf)
         return np.tensordot(_terms(z), self.coefficients, 1) + self.refinement
@@ -136,6 +135,6 @@ class Model:
 
 def worst_figures(s: np.ndarray, design: Design) -> dict[str, np.ndarray]:
     """The worst input's figures of merit, for each board of S over `band_ghz`."""
-    spec = design.spec
-    figures = band_figures(s, band_ghz(spec), design.matrix.steps_deg, spec.f0_ghz)
+    spec, matrix = design.spec, design.matrix
+    figures = band_figures(s, band_ghz(spec), matrix.steps_deg, spec.f0_ghz, None, matrix.arrays)
     return {k: v.min(axis=-1) if k.startswith("i_") else v.max(axis=-1) for k, v in figures.items()}

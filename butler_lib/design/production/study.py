@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from butler_lib.data import data_path
-from butler_lib.design.bench import CELL_LEVEL
 from butler_lib.design.production.centring import centre
 from butler_lib.design.production.maker import Maker
 from butler_lib.design.production.response import Model, band_ghz, solve_whole
 from butler_lib.design.record import Design
 from butler_lib.design.spec import Targets
+from butler_lib.design.tuning.bench import CELL_LEVEL
 from butler_lib.em import cache
 from butler_lib.em.planar.solver import SOLVER_VERSION
 from butler_lib.errors import InputError, InputWarning

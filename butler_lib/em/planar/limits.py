@@ -28,6 +28,12 @@ LEAST_WIDTH = 0.01
 
 def check_layout(layout: Layout, f_ghz: float, wavelength_mm: float) -> None:
     """Refuse a layout that is outside the model at `f_ghz`, and warn of one at its edge."""
+    for doubt in doubts(layout, f_ghz, wavelength_mm):
+        warnings.warn(doubt, InputWarning, stacklevel=3)
+
+
+def doubts(layout: Layout, f_ghz: float, wavelength_mm: float) -> list[str]:
+    """Why a layout is at the edge of the model at `f_ghz`. One that is outside it is refused."""
     if len(layout.ports) > MAX_PORTS:
         raise InputError(f"{len(layout.ports)} ports is past the limit of {MAX_PORTS}")
     h = layout.substrate.h_mm
@@ -54,20 +60,26 @@ def check_layout(layout: Layout, f_ghz: float, wavelength_mm: float) -> None:
             )
     check_vias(layout)
 
+    found = []
     if h > DOUBTFUL_HEIGHT * wavelength_mm:
-        _warn(f"{thick}: the ports radiate, so expect ripple in S")
+        found.append(f"{thick}: the ports radiate, so expect ripple in S")
     if layout.substrate.t_mm > DOUBTFUL_COPPER * h:
-        _warn(f"the model of thick copper holds up to {DOUBTFUL_COPPER} of the substrate's height")
+        found.append(
+            f"the model of thick copper holds up to {DOUBTFUL_COPPER} of the substrate's height"
+        )
     slot = max((_diagonal(slot.bounds) for slot in layout.slots), default=0) / wavelength_mm
     if slot > DOUBTFUL_SLOT:
-        _warn(
+        found.append(
             f"a ground slot is {slot:.2f} wavelengths across at {f_ghz:g} GHz, but slots are "
             "quasi-static here and do not radiate; check with openEMS"
         )
     for number, port in enumerate(layout.port_edges, 1):
         behind = port.x - port.dx * port.w_mm / 8, port.y - port.dy * port.w_mm / 8
         if port.w_mm > wavelength_mm / 2 or not shapely.intersects_xy(layout.copper, *behind).any():
-            _warn(f"port {number} takes a whole edge of {port.w_mm:g} mm: is that a trace's end?")
+            found.append(
+                f"port {number} takes a whole edge of {port.w_mm:g} mm: is that a trace's end?"
+            )
+    return found
 
 
 def check_count(cells: float, level: int) -> None:
@@ -104,7 +116,3 @@ def needed_bytes(in_parts: Sequence[int], in_slots: Sequence[int]) -> float:
 def _diagonal(bounds: tuple[float, ...]) -> float:
     left, bottom, right, top = bounds
     return float(np.hypot(right - left, top - bottom))
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=4)

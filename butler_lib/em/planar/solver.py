@@ -61,17 +61,20 @@ def simulate(
     estimate: bool = True,
     use_cache: bool = True,
     perfect_copper: bool = False,
+    quiet: bool = False,
 ) -> Solution:
     """The S-parameters and currents of `layout` at the rising frequencies `f_ghz`.
 
     `level` is 0 to 4, from coarse to fine. Level 0 is one mesh. Each other level extrapolates
     from its own mesh and the one before, to cells of no size. With `estimate`, the level below is
-    solved too. `perfect_copper` keeps the copper's thickness, but gives it no skin.
+    solved too. `perfect_copper` keeps the copper's thickness, but gives it no skin. `quiet`
+    holds back warnings, for the many trial layouts of one design.
     """
     f = _frequencies(f_ghz)
     if isinstance(level, bool) or level not in range(len(mesh.LEVELS)):
         raise InputError(f"the mesh level is 0 to {len(mesh.LEVELS) - 1}, not {level!r}")
-    limits.check_layout(layout, f[-1], _wavelength_mm(layout, f[-1]))
+    check = limits.doubts if quiet else limits.check_layout
+    check(layout, f[-1], _wavelength_mm(layout, f[-1]))
     level, started = int(level), time.perf_counter()
     band = Band(tuple(f.tolist()), layout.substrate.at(np.sqrt(f[0] * f[-1])), bool(perfect_copper))
     numbers = range(level, -1, -1)[: 3 if estimate else 2]

@@ -11,9 +11,9 @@ import numpy as np
 
 from butler_lib.circuits.matrix import Matrix
 from butler_lib.design.cells.family import KIND_NAMES
-from butler_lib.design.placing import FloorPlan
+from butler_lib.design.plans.placing import FloorPlan
 from butler_lib.design.spec import Spec
-from butler_lib.design.trust_region import Response
+from butler_lib.design.tuning.trust_region import Response
 from butler_lib.em import cache
 from butler_lib.em.layout import Layout
 from butler_lib.em.planar.solver import DEFAULT_LEVEL, Solution, simulate
@@ -47,7 +47,9 @@ def _timed(
     layout: Layout, f_ghz: np.ndarray, level: int, use_cache: bool
 ) -> tuple[Solution, float]:
     started = processor_seconds()
-    found = simulate(layout, f_ghz, level=level, estimate=level == 1, use_cache=use_cache)
+    found = simulate(
+        layout, f_ghz, level=level, estimate=level == 1, use_cache=use_cache, quiet=True
+    )
     return found, processor_seconds() - started
 
 

@@ -8,11 +8,19 @@ import numpy as np
 
 from butler_lib.circuits.matrix import Element, Matrix
 from butler_lib.circuits.waves import db, delay
-from butler_lib.design.bench import CELL_LEVEL, SLOPE_LEVEL, Bench
 from butler_lib.design.cells import Style
 from butler_lib.design.cells.family import FAMILIES, KIND_NAMES, Cell, Slot
-from butler_lib.design.rails import Rails, filled, fitted, height_mm, own_width_mm, room_mm, sharing
-from butler_lib.design.trust_region import minimise
+from butler_lib.design.plans.rails import (
+    Rails,
+    filled,
+    fitted,
+    height_mm,
+    own_width_mm,
+    room_mm,
+    sharing,
+)
+from butler_lib.design.tuning.bench import CELL_LEVEL, SLOPE_LEVEL, Bench
+from butler_lib.design.tuning.trust_region import minimise
 from butler_lib.errors import InputError
 from butler_lib.threads import in_threads
 

@@ -16,7 +16,7 @@ from butler_lib.circuits.matrix import Element, Matrix
 from butler_lib.circuits.topologies import conventional
 from butler_lib.design.cells import Core, Coupler, Crossover, Shifter, Style
 from butler_lib.design.cells.family import Box, check_counts
-from butler_lib.design.placing import FloorPlan
+from butler_lib.design.plans.placing import FloorPlan
 from butler_lib.em.layout import Layout
 
 NAMES = (

@@ -12,15 +12,20 @@ from butler_lib.circuits.couplers import Ring, estimated_ring
 from butler_lib.circuits.matrix import Matrix
 from butler_lib.circuits.parts import shifter
 from butler_lib.circuits.waves import Z0_OHM, db, delay
-from butler_lib.design.bench import CELL_LEVEL, LEVEL, SLOPE_LEVEL, Bench
 from butler_lib.design.cells import Coupler, Crossover, Style
 from butler_lib.design.cells.family import Box
 from butler_lib.design.cells.folded import arm_targets, fit_arm
 from butler_lib.design.cells.style import delay_deg
-from butler_lib.design.floorplan import Plan, resized
-from butler_lib.design.objectives import coupler_objective, matrix_objective
-from butler_lib.design.sizing import crossover_deg, fit_columns, fold_couplers, shifter_starts_deg
-from butler_lib.design.trust_region import Objective, Response, Result, minimise
+from butler_lib.design.plans.floorplan import Plan, resized
+from butler_lib.design.tuning.bench import CELL_LEVEL, LEVEL, SLOPE_LEVEL, Bench
+from butler_lib.design.tuning.objectives import coupler_objective, matrix_objective
+from butler_lib.design.tuning.sizing import (
+    crossover_deg,
+    fit_columns,
+    fold_couplers,
+    shifter_starts_deg,
+)
+from butler_lib.design.tuning.trust_region import Objective, Response, Result, minimise
 from butler_lib.threads import in_threads
 
 DIFFERENCE = 0.02  # a large step, as a fraction of each dimension's scale

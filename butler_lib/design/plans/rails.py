@@ -17,7 +17,7 @@ from butler_lib.circuits.matrix import Element, Matrix
 from butler_lib.design.cells import Style
 from butler_lib.design.cells.drawing import notched
 from butler_lib.design.cells.family import FAMILIES, KIND_NAMES, Box, Cell, Slot
-from butler_lib.design.placing import FloorPlan
+from butler_lib.design.plans.placing import FloorPlan
 from butler_lib.em.layout import Layout, Port, merge
 
 

@@ -17,7 +17,7 @@ from butler_lib.circuits.waves import wrap_deg
 from butler_lib.design.cells import Core, Coupler, Crossover, Style
 from butler_lib.design.cells.folded import foldings
 from butler_lib.design.cells.style import delay_deg
-from butler_lib.design.floorplan import Plan
+from butler_lib.design.plans.floorplan import Plan
 from butler_lib.errors import InputError
 
 COUPLER_STEPS_DEG = (-45.0, -15.0)  # what the paper's couplers can give
