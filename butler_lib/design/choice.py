@@ -68,7 +68,7 @@ def choose(spec: Spec, *, compact: bool = False) -> Choice:
     enough = False
     for families in _candidates(spec):
         try:
-            _check_height(spec, families)
+            _check_suited(spec, style, families)
             used, figure = _on_ideal_lines(spec, style, families)
             choice = _drawable(spec, style, families) if used < _least(fallbacks) else None
         except InputError as error:
@@ -117,13 +117,18 @@ def _candidates(spec: Spec) -> list[dict[str, str]]:
     return found
 
 
-def _check_height(spec: Spec, families: Mapping[str, str]) -> None:
-    for kind, name in families.items():
-        if spec.height > (most := FAMILIES[name].THICKEST) and kind not in spec.cells.named():
-            raise InputError(
-                f"the {name} {kind} is good up to {most:g} wavelengths of substrate, and this is "
-                f"{spec.height:.3f}"
-            )
+def _check_suited(spec: Spec, style: Style, families: Mapping[str, str]) -> None:
+    wide = style.w_mm * style.deg_per_mm() / 90
+    for kind in (kind for kind in families if kind not in spec.cells.named()):
+        family = FAMILIES[families[kind]]
+        for value, most, what in (
+            (spec.height, family.THICKEST, "wavelengths of substrate"),
+            (wide, family.WIDEST, "quarter waves in a line's width"),
+        ):
+            if value > most:
+                raise InputError(
+                    f"the {family.NAME} {kind} is good up to {most:g} {what}, and this has {value:.3f}"
+                )
 
 
 def _drawable(spec: Spec, style: Style, families: Mapping[str, str]) -> Choice:

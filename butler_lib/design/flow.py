@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import astuple, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from butler_lib.design.plans.placing import FloorPlan
 from butler_lib.design.record import Cost, Design, Trial
 from butler_lib.design.spec import Spec, Targets
 from butler_lib.design.tuning import components
-from butler_lib.design.tuning.bench import CELL_LEVEL, SLOPE_LEVEL, Bench
+from butler_lib.design.tuning.bench import CELL_LEVEL, LEVEL, SLOPE_LEVEL, Bench
 from butler_lib.design.tuning.fitting import design_rails
 from butler_lib.design.tuning.limiting import limit
 from butler_lib.design.tuning.objectives import Limits, limit_ratios, penalties
@@ -28,6 +29,33 @@ Progress = Callable[[str], None]
 # Where steps 12 and 13 aim, for the paper's band of 7.7 %: about what ideal lines can reach.
 _AIMS = Limits(r_bw_db=-18, i_bw_db=21, dm_bw_db=0.45, dm_f0_db=0.2, dp_bw_deg=3, dp_f0_deg=1)
 _AIMS_BANDWIDTH = 0.2 / 2.6
+
+
+class _Pass(NamedTuple):
+    """One run of the trust region. `enough` is the share of the targets at which it may stop."""
+
+    stage: str
+    level: int
+    radius: float
+    rehearsals: int
+    stall: float  # a step that gains less is not worth another solve
+    most: int
+    enough: float = 0.0
+
+
+_TITLES = {"composite": "Step 12", "assembled": "Step 13", "direct": "Direct"}
+_DIRECT = _Pass("direct", LEVEL, 0.05, 0, 0.03, 25)
+_COMPACT = (
+    _Pass("composite", CELL_LEVEL, 0.05, 0, 0.1, 25),
+    _Pass("assembled", LEVEL, 0.02, 2, 0.03, 10),
+)
+# These boards are many times larger, so they are tuned one level down, with a margin for the last.
+_RAILS = (
+    _Pass("composite", CELL_LEVEL, 0.03, 1, 0.05, 2, 0.9),
+    _Pass("assembled", LEVEL - 1, 0.03, 1, 0.02, 7, 0.85),
+    _Pass("assembled", LEVEL, 0.01, 1, 0.02, 3, 0.99),
+)
+_PATIENCE = 0.05  # of the targets, that each trial adds to `enough`
 
 
 def aims(spec: Spec) -> Limits:
@@ -48,7 +76,7 @@ def aims(spec: Spec) -> Limits:
     )
 
 
-def inside(targets: Targets, share: float = 0.6) -> Limits:
+def inside(targets: Targets, share: float = 0.7) -> Limits:
     """Aims that use a `share` of each target. No fixed ones suit every family."""
     spare_db, (r_db, i_db, *errors) = -10 * np.log10(share), astuple(targets)
     return Limits(r_db - spare_db, i_db + spare_db, *(share * error for error in errors))
@@ -84,14 +112,14 @@ def design(
         first_cells, plan = design_rails(bench, style, matrix, choice.families, say)
     cells_cost = _cost(bench, started)
     tuner = _Tuner(bench, plan, matrix, say)
-    slopes = bench.composite(plan, level=SLOPE_LEVEL)
-    composite = bench.composite(plan, level=CELL_LEVEL)
-    final = x = tuner.run("composite", "Step 12", composite, plan.x, slopes)
+    passes = _COMPACT if choice.compact else _RAILS
+    final = x = tuner.run(passes[0], plan.x)
     blame = ""
     if fine_tune:
-        final = tuner.run("assembled", "Step 13", assembled := bench.assembled(plan), x, slopes)
+        for each in passes[1:]:
+            final = tuner.run(each, final)
         wiring = matrix if choice.compact else plan.wiring
-        blame = limit(bench, plan.with_x(final), wiring, assembled(final))
+        blame = limit(bench, plan.with_x(final), wiring, bench.assembled(plan)(final))
     if bench.reused:
         say(f"{bench.reused} of {bench.solves.total()} solves were kept from an earlier run")
     stages = {"sized": first_cells, "cells": plan.x, "composite": x, "final": final}
@@ -112,7 +140,7 @@ def add_direct(done: Design, *, progress: Progress | None = None, use_cache: boo
     bench, started = Bench(done.spec, use_cache), time.process_time()
     plan = done.at("cells")
     tuner = _Tuner(bench, plan, done.matrix, progress or (lambda line: None))
-    x = tuner.run("direct", "Direct", bench.assembled(plan), plan.x)
+    x = tuner.run(_DIRECT, plan.x)
     return replace(
         done,
         stages=done.stages | {"direct": plan.with_x(x).x.tolist()},
@@ -127,19 +155,14 @@ class _Tuner:
     def __init__(self, bench: Bench, plan: FloorPlan, matrix: Matrix, say: Progress) -> None:
         self._bench, self._steps, self._say = bench, matrix.steps_deg, say
         self._scale, self._lower, self._upper = plan.box()
-        self._arrays = matrix.arrays
+        self._plan, self._arrays = plan, matrix.arrays
         self._aims = aims(bench.spec) if isinstance(plan, Plan) else inside(bench.spec.targets)
         self.trials: list[Trial] = []
 
-    def run(
-        self,
-        stage: str,
-        title: str,
-        response: Callable[[np.ndarray], np.ndarray],
-        start: np.ndarray,
-        cheap: Callable[[np.ndarray], np.ndarray] | None = None,
-    ) -> np.ndarray:
-        bench, f0_ghz = self._bench, self._bench.spec.f0_ghz
+    def run(self, how: _Pass, start: np.ndarray) -> np.ndarray:
+        bench, f0_ghz, earlier = self._bench, self._bench.spec.f0_ghz, len(self.trials)
+        targets = Limits(*astuple(bench.spec.targets))
+        model = bench.composite if how.stage == "composite" else bench.assembled
         judged = bench.centre, self._steps, self._aims, self._arrays
 
         def report(tried: Iteration) -> None:
@@ -149,28 +172,33 @@ class _Tuner:
             least_good = worst_input(pd.DataFrame(figures))
             worst = {name: float(least_good[name]) for name in Limits._fields}
             seconds = sum(bench.seconds.values())
-            self.trials.append(Trial(stage, tried.value, tried.accepted, seconds, worst))
+            number = sum(trial.stage == how.stage for trial in self.trials)
+            self.trials.append(Trial(how.stage, tried.value, tried.accepted, seconds, worst))
             outcome = "" if tried.accepted else " (rejected)"
-            self._say(f"{title}, trial {tried.number}: {describe(worst)}{outcome}")
+            self._say(f"{_TITLES[how.stage]}, trial {number}: {describe(worst)}{outcome}")
+
+        def good_enough(s: np.ndarray) -> bool:
+            share = min(how.enough + _PATIENCE * (len(self.trials) - earlier - 1), 0.99)
+            used = limit_ratios(s, bench.centre, self._steps, targets, self._arrays).max()
+            return bool(how.enough and used <= share) or limit_ratios(s, *judged).max() <= 1
 
         return minimise(
-            response,
+            model(self._plan, level=how.level),
             lambda s: penalties(s, *judged),
             start,
             bounds=(self._lower, self._upper),
             scale=self._scale,
-            cheap=cheap,
+            cheap=None if how is _DIRECT else bench.composite(self._plan, level=SLOPE_LEVEL),
             rank_one=True,
-            rehearsals=2 if stage == "assembled" else 0,
-            radius=0.02 if stage == "assembled" else 0.05,
+            rehearsals=how.rehearsals,
+            radius=how.radius,
             difference=components.DIFFERENCE,
             tolerance=0.001,
             least_gain=0.05,
-            # A step that gains less is not worth another solve; step 13 starts afresh anyway.
-            stall=0.1 if stage == "composite" else 0.03,
-            max_iterations=10 if stage == "assembled" else 25,
+            stall=how.stall,
+            max_iterations=how.most,
             progress=report,
-            good_enough=lambda s: limit_ratios(s, *judged).max() <= 1,
+            good_enough=good_enough,
         ).x
 
 

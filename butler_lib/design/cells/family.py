@@ -44,6 +44,7 @@ class Cell(ABC):
     KIND: ClassVar[Kind]
     DIMENSIONS: ClassVar[tuple[str, ...]]  # the fields that the optimiser moves, in mm
     THICKEST: ClassVar[float] = np.inf  # substrate on which the flow chooses it, in wavelengths
+    WIDEST: ClassVar[float] = np.inf  # 50 ohm line with which it does, in quarter waves
     TRACKS: ClassVar[bool] = False  # whether a shifter can match a slope, as well as a delay
 
     def __init_subclass__(cls) -> None:
@@ -73,6 +74,10 @@ class Cell(ABC):
         if cls.KIND == "hybrid":
             return exact_ring().s(f_over_f0), 90.0
         return crossover((60 + 110) * f_over_f0), 60.0  # crossing from rail to rail takes 110°
+
+    def level_with(self, style: Style) -> dict[str, float]:
+        """The value at which a dimension brings two edges level. The mesh, and S, jump there."""
+        return {}
 
     def aim(self, s: np.ndarray, style: Style, slot: Slot, width_mm: float) -> np.ndarray:
         """Errors that are zero for a perfect cell, from S over the band when `width_mm` wide."""

@@ -46,8 +46,13 @@ class Ladder(Cell):
         shrink = 1 / (1 + (max(widths) / quarter / 0.62) ** 3) ** (1 / 3)
         least = style.rules.min_width_mm
         w_arm, w_branch, w_inner, w_middle = (max(w * shrink, least) for w in widths)
-        height = slot.pitch_mm or 90 / style.deg_per_mm(w_branch) + 0.45 * w_arm
-        length, middle = (90 / style.deg_per_mm(w) + 0.1 * w_inner for w in (w_arm, w_middle))
+        # Wide junctions lengthen the branches and shorten the arms. A ring that is low and long
+        # works too, but there the rails lie so close that they couple.
+        wide = style.w_mm / quarter
+        height = slot.pitch_mm or 90 / style.deg_per_mm(w_branch) + 7 * wide**2 * quarter / (
+            1 + wide
+        )
+        length, middle = (90 / style.deg_per_mm(w) * (1 - wide**2) for w in (w_arm, w_middle))
         if style.w_mm + style.rules.min_gap_mm > 0.75 * height or least > 0.4 * quarter:
             raise InputError("its lines and gaps are too wide for a quarter wavelength")
         sizes = height, length, w_arm, w_branch, w_inner, middle, w_middle
@@ -62,25 +67,30 @@ class Ladder(Cell):
 
     def box(self, style: Style, slot: Slot) -> Box:
         quarter, rules = 90 / style.deg_per_mm(), style.rules
-        shortest = max(0.72 * quarter, rules.min_gap_mm / (1 - _WIDEST), rules.min_width_mm * 2)
+        shortest = max(0.6 * quarter, rules.min_gap_mm / (1 - _WIDEST), rules.min_width_mm * 2)
         low = max(0.8 * quarter, shortest, style.w_mm + rules.min_gap_mm)
         across = _WIDEST * (slot.pitch_mm or low)
-        along = min(0.8 * shortest, shortest - rules.min_gap_mm)
         bounds = {
-            "height": (slot.pitch_mm or low, slot.pitch_mm or 1.7 * quarter),
+            "height": (slot.pitch_mm or low, slot.pitch_mm or 2.3 * quarter),
             **dict.fromkeys(("length", "middle"), (shortest, 1.5 * quarter)),
             **dict.fromkeys(("w_arm", "w_middle"), (rules.min_width_mm, across)),
-            **dict.fromkeys(("w_branch", "w_inner"), (rules.min_width_mm, along)),
+            **dict.fromkeys(("w_branch", "w_inner"), (rules.min_width_mm, quarter)),
         }
         lower, upper = np.array([bounds[name] for name in self.DIMENSIONS]).T
         wide = [name.startswith("w_") for name in self.DIMENSIONS]
         return np.where(wide, 1.5 * self.x + 0.3 * style.w_mm, quarter), lower, upper
+
+    def level_with(self, style: Style) -> dict[str, float]:
+        return {"w_arm": style.w_mm}
 
     def layout(self, style: Style) -> Layout:
         inner = self.BRANCHES - 2
         branches = [self.w_branch, *[self.w_inner] * inner, self.w_branch]
         arms = [(self.length, self.w_arm)] * min(inner + 1, 2)
         arms[1:1] = [(self.middle, self.w_middle)] * (inner - 1)
+        # Branches stand apart where they would close a window.
+        window = max(style.rules.min_gap_mm, style.substrate.h_mm / 2)
+        arms = [(max(a, sum(branches[k : k + 2]) / 2 + window), w) for k, (a, w) in enumerate(arms)]
         lead = (style.space_mm + self.w_branch) / 2
         x = lead + np.cumsum([0, *(length for length, _ in arms)])
         width, copper = x[-1] + lead, []
@@ -117,6 +127,7 @@ class Planar(Ladder):
 
     NAME, KIND, BRANCHES, OHMS = "planar", "crossover", 3, (42, 50, 35.3, 42)
     DIMENSIONS = TwoSection.DIMENSIONS
+    WIDEST = 0.3  # wide junctions narrow its band, far beyond what ideal lines foretell
 
 
 class WidePlanar(Ladder):

@@ -78,6 +78,9 @@ class Tracking(Cell):
         scale = [quarter, 2 * self.w_line, 2 * self.w_stub, quarter / 2, quarter / 2]
         return np.array(scale), np.array(lower), np.array(upper)
 
+    def level_with(self, style: Style) -> dict[str, float]:
+        return {"w_line": style.w_mm}
+
     def layout(self, style: Style) -> Layout:
         lead, half = (style.space_mm + self.w_stub) / 2, self.w_stub / 2
         x = lead + self.length * np.arange(self.sections + 1)

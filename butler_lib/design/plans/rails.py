@@ -105,7 +105,12 @@ class Rails(FloorPlan):
         boxes = []
         for name, cell in self.drawn.items():
             room = room_mm(self.matrix[name], self.matrix.n, self.pitch_mm, self.style)
-            boxes.append(cell.box(self.style, Slot(np.ones(1), self.pitch_mm, room)))
+            boxes.append(
+                box := np.array(cell.box(self.style, Slot(np.ones(1), self.pitch_mm, room)))
+            )
+            for dimension, level in cell.level_with(self.style).items():  # stay on one side of it
+                above = getattr(cell, dimension) > level
+                box[2 - above, cell.DIMENSIONS.index(dimension)] = level * (1.02 if above else 0.98)
         scale, lower, upper = np.hstack(boxes)
         return scale, np.minimum(lower, self.x), np.maximum(upper, self.x)
 

@@ -127,6 +127,6 @@ class Bench:
         """S against the dimensions, from the cells joined as a circuit. It is blind to coupling."""
         return lambda x: (matrix or plan.wiring).solve(self.parts(plan.with_x(x), level=level))
 
-    def assembled(self, plan: FloorPlan) -> Response:
+    def assembled(self, plan: FloorPlan, level: int = LEVEL) -> Response:
         """S against the dimensions, from the whole board solved at once."""
-        return lambda x: self.solve("board", plan.with_x(x).layout())
+        return lambda x: self.solve("board", plan.with_x(x).layout(), level)

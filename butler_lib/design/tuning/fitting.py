@@ -76,7 +76,7 @@ def tune_cell(bench: Bench, style: Style, cell: Cell, slot: Slot) -> Cell:
         return trial.aim(s, style, slot, width) * weights
 
     rough, x = partial(errors, level=SLOPE_LEVEL), np.clip(cell.x, lower, upper)
-    for level, radius, steps in ((SLOPE_LEVEL, 0.12, 14), (CELL_LEVEL, 0.05, 3)):
+    for level, radius, steps in ((SLOPE_LEVEL, 0.12, 14), (CELL_LEVEL, 0.05, 1)):
         x = minimise(
             partial(errors, level=level),
             lambda found: float((abs(found) ** 2).sum()),
@@ -88,7 +88,8 @@ def tune_cell(bench: Bench, style: Style, cell: Cell, slot: Slot) -> Cell:
             radius=radius,
             difference=0.01,
             tolerance=0.002,
-            least_gain=1e-4,
+            least_gain=3e-4,
+            stall=0.05,
             max_iterations=steps,
         ).x
     return cell.with_x(x)
