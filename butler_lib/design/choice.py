@@ -77,7 +77,9 @@ def choose(spec: Spec, *, compact: bool = False) -> Choice:
         passed[describe(families)] = f"on ideal lines, {figure} is {used:.0%} of its limit"
         if choice:
             fallbacks.append((used, choice))
-        if enough := used <= (1 if families == COMPACT else _SPARE):
+        # The planar crossover's narrow band is narrower still on a thick board.
+        thick = 10 * max(spec.height - 0.02, 0) * (families["crossover"] == "planar")
+        if enough := used <= (1 if families == COMPACT else _SPARE - thick):
             break
     if not fallbacks:
         raise InputError(

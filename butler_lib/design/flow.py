@@ -13,7 +13,6 @@ from butler_lib.analysis.merit import band_figures, worst_input
 from butler_lib.circuits.matrix import Matrix
 from butler_lib.design.cells import Style
 from butler_lib.design.choice import choose, matrix_of
-from butler_lib.design.plans.floorplan import Plan
 from butler_lib.design.plans.placing import FloorPlan
 from butler_lib.design.record import Cost, Design, Trial
 from butler_lib.design.spec import Spec, Targets
@@ -32,7 +31,10 @@ _AIMS_BANDWIDTH = 0.2 / 2.6
 
 
 class _Pass(NamedTuple):
-    """One run of the trust region. `enough` is the share of the targets at which it may stop."""
+    """One run of the trust region.
+
+    Where they are given, it aims at a share `aim` of the targets, and may stop at `enough`.
+    """
 
     stage: str
     level: int
@@ -40,6 +42,7 @@ class _Pass(NamedTuple):
     rehearsals: int
     stall: float  # a step that gains less is not worth another solve
     most: int
+    aim: float = 0.0
     enough: float = 0.0
 
 
@@ -51,9 +54,9 @@ _COMPACT = (
 )
 # These boards are many times larger, so they are tuned one level down, with a margin for the last.
 _RAILS = (
-    _Pass("composite", CELL_LEVEL, 0.03, 1, 0.05, 2, 0.9),
-    _Pass("assembled", LEVEL - 1, 0.03, 1, 0.02, 7, 0.85),
-    _Pass("assembled", LEVEL, 0.01, 1, 0.02, 3, 0.99),
+    _Pass("composite", CELL_LEVEL, 0.03, 1, 0.05, 2, 0.7, 0.9),
+    _Pass("assembled", LEVEL - 1, 0.04, 1, 0.02, 7, 0.8, 0.85),
+    _Pass("assembled", LEVEL, 0.01, 1, 0.02, 4, 0.93, 0.99),
 )
 _PATIENCE = 0.05  # of the targets, that each trial adds to `enough`
 
@@ -76,7 +79,7 @@ def aims(spec: Spec) -> Limits:
     )
 
 
-def inside(targets: Targets, share: float = 0.7) -> Limits:
+def inside(targets: Targets, share: float) -> Limits:
     """Aims that use a `share` of each target. No fixed ones suit every family."""
     spare_db, (r_db, i_db, *errors) = -10 * np.log10(share), astuple(targets)
     return Limits(r_db - spare_db, i_db + spare_db, *(share * error for error in errors))
@@ -156,14 +159,14 @@ class _Tuner:
         self._bench, self._steps, self._say = bench, matrix.steps_deg, say
         self._scale, self._lower, self._upper = plan.box()
         self._plan, self._arrays = plan, matrix.arrays
-        self._aims = aims(bench.spec) if isinstance(plan, Plan) else inside(bench.spec.targets)
         self.trials: list[Trial] = []
 
     def run(self, how: _Pass, start: np.ndarray) -> np.ndarray:
         bench, f0_ghz, earlier = self._bench, self._bench.spec.f0_ghz, len(self.trials)
         targets = Limits(*astuple(bench.spec.targets))
         model = bench.composite if how.stage == "composite" else bench.assembled
-        judged = bench.centre, self._steps, self._aims, self._arrays
+        wanted = inside(bench.spec.targets, how.aim) if how.aim else aims(bench.spec)
+        judged = bench.centre, self._steps, wanted, self._arrays
 
         def report(tried: Iteration) -> None:
             figures = band_figures(
@@ -180,7 +183,7 @@ class _Tuner:
         def good_enough(s: np.ndarray) -> bool:
             share = min(how.enough + _PATIENCE * (len(self.trials) - earlier - 1), 0.99)
             used = limit_ratios(s, bench.centre, self._steps, targets, self._arrays).max()
-            return bool(how.enough and used <= share) or limit_ratios(s, *judged).max() <= 1
+            return used <= share if how.enough else limit_ratios(s, *judged).max() <= 1
 
         return minimise(
             model(self._plan, level=how.level),

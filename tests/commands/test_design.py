@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import skrf
 
+import butler_lib
 from butler_lib.analysis.merit import figures_of_merit
 from butler_lib.circuits.microstrip import microstrip
 from butler_lib.cli import main
@@ -101,8 +102,17 @@ def test_a_design_that_misses_says_so_and_is_still_written(designed, monkeypatch
     monkeypatch.setattr(flow, "design", lambda *_, **__: strict)
     assert main(["design", str(SPEC), "--out", str(tmp_path)]) == 0
     assert "misses its targets: R in band" in capsys.readouterr().err
+    assert main(["design", str(SPEC), "--out", str(tmp_path), "--strict"]) == 3
     summary = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
     assert summary["missed_targets"] == ["r_bw_db"] and (tmp_path / "board.kicad_pcb").exists()
+
+
+def test_one_call_shows_a_bar_and_its_result_draws_itself(designed, capsys):
+    board = butler_lib.design_board(SPEC)
+    assert "100 % |" in capsys.readouterr().out
+    assert board.layout == Layout.load(designed[0] / "layout.json")
+    shown = board._repr_html_()
+    assert "meets all its targets" in shown and "<img" in shown and "Chosen: folded" in shown
 
 
 def test_somebody_elses_file_is_not_overwritten(tmp_path, capsys):

@@ -1,4 +1,4 @@
-"""The drawing of a board, for any dimensions that the optimiser may choose."""
+"""The drawing of a compact board, for any dimensions that the optimiser may choose."""
 
 from dataclasses import replace
 
@@ -13,7 +13,8 @@ from butler_lib.design.rules import check_rules
 from butler_lib.design.spec import Spec
 from butler_lib.design.tuning import components, sizing
 
-SPECS = {path.stem: Spec.load(path) for path in sorted(data_path("specs").glob("*.toml"))}
+COMPACT = "ism_5g8", "ism_915m", "matrix_1", "matrix_2", "ro4350b_2g45", "wifi_2g45"
+SPECS = {name: Spec.load(data_path("specs", f"{name}.toml")) for name in COMPACT}
 
 
 def first_plan(spec):

@@ -129,7 +129,7 @@ def test_a_record_survives_a_round_trip(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("change", "cause"), [({"version": 2}, "version 2"), ({"plan": []}, "not a design record")]
+    ("change", "cause"), [({"version": 3}, "version 3"), ({"plan": []}, "not a design record")]
 )
 def test_a_record_of_another_kind_is_refused(tmp_path, change, cause):
     (tmp_path / "design.json").write_text(json.dumps(record(1).to_dict() | change))

@@ -45,7 +45,10 @@ def test_a_spec_from_a_windows_editor_reads_the_same(tmp_path, encoding):
         ("f0_ghz = 2.6", "f0_ghz = 2.4", "outside band_ghz"),
         ("[2.5, 2.7]", "[2.7, 2.5]", "[low, high]"),
         ("[2.5, 2.7]", "[2.0, 3.2]", "band is too wide"),
-        ("h_mm = 0.168", "h_mm = 3.2", "too thick"),
+        ("h_mm = 0.168", "h_mm = 6", "too thick"),
+        ("f0_ghz", "n = 6\nf0_ghz", "n must be 4 or 8"),
+        ("f0_ghz", 'topology = "double"\nf0_ghz', "needs n = 8"),
+        ("f0_ghz", 'coupler = "straight"\nf0_ghz', "belongs under [cells]"),
         ("f0_ghz", "version = 2\nf0_ghz", "version 2"),
     ],
 )
@@ -56,7 +59,7 @@ def test_a_bad_spec_is_refused_with_its_cause(tmp_path, old, new, cause):
 
 @pytest.mark.parametrize(
     ("rules", "cause"),
-    [("min_width_mm = 0.5", "too narrow"), ("min_gap_mm = 9", "min_gap_mm too large")],
+    [("min_width_mm = 0.5", "too narrow"), ("min_gap_mm = 10", "finer rules")],
 )
 def test_a_board_that_cannot_be_drawn_is_refused_before_any_solve(
     tmp_path, monkeypatch, rules, cause

@@ -75,6 +75,16 @@ class Cell(ABC):
             return exact_ring().s(f_over_f0), 90.0
         return crossover((60 + 110) * f_over_f0), 60.0  # crossing from rail to rail takes 110°
 
+    @classmethod
+    def shortfall(cls, style: Style, slot: Slot) -> float:
+        """The rms error in radians that a shifter should leave, with a handicap for its drawbacks.
+
+        This is a folded line's, whose delay rises a quarter faster than the frequency.
+        """
+        extra = slot.extra_deg + 0 * slot.f_over_f0
+        late = extra - np.interp(1, slot.f_over_f0, extra) * 1.25 * slot.f_over_f0
+        return 1.5 * float(np.radians(late).std()) + 0.008
+
     def level_with(self, style: Style) -> dict[str, float]:
         """The value at which a dimension brings two edges level. The mesh, and S, jump there."""
         return {}

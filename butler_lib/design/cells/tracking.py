@@ -18,8 +18,9 @@ from butler_lib.design.cells.style import Style
 from butler_lib.em.layout import Layout, Port, merge
 from butler_lib.errors import InputError
 
-# What copper must earn, in radians of error: a section, and long stubs, which also radiate.
-_SECTION_COST, _LONG_COST = 0.004, 0.012
+# What copper must earn, in radians of error: a section; long stubs; and their radiation, which goes
+# with the square of the substrate's height in wavelengths.
+_SECTION_COST, _LONG_COST, _RADIATION_COST = 0.004, 0.012, 12
 
 
 @dataclass(frozen=True)
@@ -40,26 +41,13 @@ class Tracking(Cell):
     DIMENSIONS = ("length", "w_line", "w_stub", "outer", "inner")
 
     @classmethod
+    def shortfall(cls, style: Style, slot: Slot) -> float:
+        return _best(style, slot)[0]
+
+    @classmethod
     def guess(cls, style: Style, slot: Slot) -> "Tracking":
-        """The count of sections, and short or long stubs, that do best on ideal lines."""
-        per_mm, w = style.deg_per_mm(), style.w_mm
-        narrow, wide = _widths(style)
-        shortest = (wide + style.gap_mm) * per_mm
-        reach = min(0.9 * (slot.room_mm - w / 2) * per_mm, 70)
-        if reach < 10 or shortest > 120:
-            raise InputError("its stubs do not fit between two rails")
-        ohms = style.ohm(wide), style.ohm(narrow)
-        wanted = tuple(slot.f_over_f0), tuple((slot.extra_deg + 0 * slot.f_over_f0).round(1))
-        stubs = [(0.0, reach)] + [(120.0, 235.0)] * (slot.room_mm * per_mm > 260)
-        sections, (length, z_line, z_stub, *lengths) = min(
-            (
-                _on_ideal_lines(*wanted, sections, shortest, ohms, stub)
-                for sections in range(1, 8)
-                for stub in stubs
-                if sections < 4 or not stub[0]
-            ),
-            key=lambda found: found[0],
-        )[1:]
+        _, sections, (length, z_line, z_stub, *lengths) = _best(style, slot)
+        w = style.w_mm
         w_line, w_stub = style.width_of(z_line), style.width_of(z_stub)
         # A stub begins near the line's edge, and its open end adds to it.
         begins = 0.35 * w_line - 0.3 * style.substrate.h_mm
@@ -92,6 +80,27 @@ class Tracking(Cell):
         return Layout(style.substrate, merge(copper), (Port(0, 0), Port(width, 0)))
 
 
+def _best(style: Style, slot: Slot) -> tuple[float, int, list[float]]:
+    """The count of sections, and short or long stubs, that do best on ideal lines."""
+    per_mm, (narrow, wide) = style.deg_per_mm(), _widths(style)
+    shortest = (wide + style.gap_mm) * per_mm
+    reach = min(0.9 * (slot.room_mm - style.w_mm / 2) * per_mm, 70)
+    if reach < 10 or shortest > 120:
+        raise InputError("its stubs do not fit between two rails")
+    ohms = style.ohm(wide), style.ohm(narrow)
+    wanted = tuple(slot.f_over_f0), tuple((slot.extra_deg + 0 * slot.f_over_f0).round(1))
+    kinds = [((0.0, reach), 8, 0.0)]
+    if slot.room_mm * per_mm > 260:
+        radiated = _RADIATION_COST * (style.substrate.h_mm * per_mm / 360) ** 2
+        kinds.append(((120.0, 235.0), 4, _LONG_COST + radiated))
+    found = []
+    for stub, most, handicap in kinds:
+        for sections in range(1, most):
+            error, x = _on_ideal_lines(*wanted, sections, shortest, ohms, stub)
+            found.append((error + handicap + _SECTION_COST * sections, sections, x))
+    return min(found)
+
+
 def _widths(style: Style) -> tuple[float, float]:
     """The narrowest and the widest line. A very narrow one would suffer most from etching."""
     narrow = max(style.rules.min_width_mm, 0.2 * style.w_mm)
@@ -106,8 +115,8 @@ def _on_ideal_lines(
     shortest_deg: float,
     ohms: tuple[float, float],
     stub_deg: tuple[float, float],
-) -> tuple[float, int, list[float]]:
-    """The cost, and a section's length, both impedances and both stubs' lengths."""
+) -> tuple[float, list[float]]:
+    """The rms error, and a section's length, both impedances and both stubs' lengths."""
     f = np.radians(f_over_f0)
 
     def errors(x: np.ndarray) -> np.ndarray:
@@ -134,5 +143,4 @@ def _on_ideal_lines(
         for x in starts
     ]
     best = min(fits, key=lambda fit: fit.cost)
-    cost = np.linalg.norm(best.fun) + _SECTION_COST * sections + _LONG_COST * bool(stub_deg[0])
-    return float(cost), sections, best.x.tolist()
+    return float(np.linalg.norm(best.fun)), best.x.tolist()

@@ -86,7 +86,10 @@ class Rails(FloorPlan):
 
     @property
     def families(self) -> dict[str, str]:
-        return {KIND_NAMES[cell.KIND]: cell.NAME for cell in self.drawn.values()}
+        return {
+            word: " and ".join(sorted({c.NAME for c in self.drawn.values() if kind == c.KIND}))
+            for kind, word in KIND_NAMES.items()
+        }
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """Tune cells of any family to their aims on the field solver, and stand them on rails."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from butler_lib.circuits.matrix import Element, Matrix
 from butler_lib.circuits.waves import db, delay
-from butler_lib.design.cells import Style
+from butler_lib.design.cells import Shifter, Style
 from butler_lib.design.cells.family import FAMILIES, KIND_NAMES, Cell, Slot
 from butler_lib.design.plans.rails import (
     Rails,
@@ -42,9 +43,10 @@ def first_cells(
         else round(max(1.3 * tallest + 2 * style.w_mm, 70 / style.deg_per_mm()), 3)
     )
     coupler, crossover = (guess(cell.NAME, style, Slot(f_over_f0, pitch)) for cell in cells)
-    for cell in (coupler, crossover):
+    # Shifters reach towards a crossover; a coupler has only other couplers beside it.
+    for cell, share in ((coupler, 1.4), (crossover, 0.9)):
         _, bottom, _, top = cell.layout(style).bounds
-        if "height" not in cell.DIMENSIONS and top - bottom > 0.9 * pitch + style.w_mm:
+        if "height" not in cell.DIMENSIONS and top - bottom > share * pitch + style.w_mm:
             raise InputError(f"the {cell.NAME} {KIND_NAMES[cell.KIND]} is too high for the rails")
     return coupler, crossover, pitch
 
@@ -143,7 +145,14 @@ def design_rails(
 
     def shifter(name: str) -> Cell:
         slot = shifter_slot(wiring[name], wiring, style, rails)
-        return tune_cell(bench, style, guess(families["shifter"], style, slot), slot)
+        cell = guess(families["shifter"], style, slot)
+        # Stubs add more group delay than phase, which is too much where the phase is large.
+        if not bench.spec.cells.shifter and Shifter.shortfall(style, slot) < cell.shortfall(
+            style, slot
+        ):
+            with suppress(InputError):
+                cell = Shifter.guess(style, slot)
+        return tune_cell(bench, style, cell, slot)
 
     uses = sharing(wiring)
     own = [e for e in wiring.elements if uses[e.name] == e.name]

@@ -53,9 +53,11 @@ def limit(bench: Bench, plan: FloorPlan, wiring: Matrix, board: np.ndarray) -> s
         tried.append((mended(names), _SHARED, f"its {family} {word}s: with flawless ones"))
         for cell in {plan.cell_of.get(name, name) for name in names}:
             alike = [name for name in names if plan.cell_of.get(name, name) == cell]
-            words = f"its {family} {word} at {', '.join(alike)}: with a flawless one"
+            words = f"its {word} at {', '.join(alike)}: with a flawless one"
             tried.append((mended(alike), 0.0, words))
     ratio, _, words = min(tried, key=lambda one: (one[0] + one[1], one[2]))
+    if ratio >= used(board)[worst]:
+        return "No one cell limits the board: the tuning has set their errors against each other."
     value = (targets[0] + db(ratio), targets[1] - db(ratio), *(ratio * t for t in targets[2:]))
     label = LABELS[Limits._fields[worst]]
-    return f"The board is limited by {words}, {label} would be about {value[worst]:.1f}."
+    return f"The board is limited by {words}, {label} would be about {value[worst]:.3g}."
