@@ -1,4 +1,4 @@
-"""Named sets of values in `data/`, each value with its source: the laminates and the makers."""
+"""Named sets of values in `data/`, each value with its source: laminates, makers, connectors."""
 
 import difflib
 import re
@@ -27,7 +27,7 @@ class Preset:
 
 
 def presets(kind: str) -> list[Preset]:
-    """Every "laminate" or "fab"."""
+    """Every "laminate", "fab" or "connector"."""
     path = data_path(f"{kind}s.toml")
     text = read_text(path, limit_bytes=1_000_000)
     try:

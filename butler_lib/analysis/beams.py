@@ -82,9 +82,13 @@ def beam_table(
     highest level outside the main lobe's two minima, so it includes a grating lobe or the
     shoulder of one. A beam that is above half power at the horizon has no beamwidth (NaN).
     """
-    levels = _levels_db(t, spacing_wl, element)
+    return lobe_table(_ANGLES_DEG, _levels_db(t, spacing_wl, element))
+
+
+def lobe_table(angles_deg: np.ndarray, levels: np.ndarray) -> pd.DataFrame:
+    """`beam_table` of `levels` in dB (angles, beams), at evenly spaced angles."""
     return pd.DataFrame(
-        [_measure(level) for level in levels.T],
+        [_measure(angles_deg, level) for level in levels.T],
         columns=["direction_deg", "peak_db", "beamwidth_deg", "sidelobe_db"],
         index=pd.RangeIndex(1, levels.shape[1] + 1, name="input"),
     )
@@ -102,18 +106,18 @@ def _highest_lobes(level: np.ndarray) -> np.ndarray:
     return np.flatnonzero(tops)
 
 
-def _measure(level: np.ndarray) -> tuple[float, float, float, float]:
+def _measure(angles_deg: np.ndarray, level: np.ndarray) -> tuple[float, float, float, float]:
     if not np.ptp(level) > _FLAT_DB:  # unknown, or no beam at all
         return np.nan, level[0], np.nan, np.nan
-    top = min(_highest_lobes(level), key=lambda k: abs(_ANGLES_DEG[k]))
-    direction, peak = _ANGLES_DEG[top], level[top]
+    top = min(_highest_lobes(level), key=lambda k: abs(angles_deg[k]))
+    direction, peak = angles_deg[top], level[top]
     if 0 < top < len(level) - 1:  # a parabola through three samples
         left, right = peak - level[top - 1], peak - level[top + 1]
         if left + right > 0:
-            direction += (_ANGLES_DEG[1] - _ANGLES_DEG[0]) * (left - right) / (left + right) / 2
+            direction += (angles_deg[1] - angles_deg[0]) * (left - right) / (left + right) / 2
     edges, outside = [], []
     for side in (slice(top, None, -1), slice(top, None)):
-        drop, angles = peak - level[side], _ANGLES_DEG[side]
+        drop, angles = peak - level[side], angles_deg[side]
         k = int(np.argmax(drop >= _HALF_POWER_DB))
         pair = slice(k - 1, k + 1)
         edges.append(np.interp(_HALF_POWER_DB, drop[pair], angles[pair]) if k else np.nan)

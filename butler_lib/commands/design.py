@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 TARGET_MISSED = 3
 
 _FILES = ["summary.json", "layout.json", "board.kicad_pcb", "layout.dxf"]
-_NETWORKS = "matrix.s8p", "matrix.s16p"
+_FILES += ["matrix.kicad_mod", "order.zip"]
+_ANTENNA = "array/layout.json", "array/inputs.s{}p", "array/patterns.csv", "order/antenna.json"
+_SOMETIMES = {"matrix.s8p", "matrix.s16p", *(name.format(n) for name in _ANTENNA for n in (4, 8))}
 _FAN_OUT = "fanout"
 
 
@@ -37,7 +39,7 @@ def register(subparsers: Any) -> None:
     add(
         "--fan-out",
         action="store_true",
-        help=f"also write DIR/{_FAN_OUT}/, with equal-length feeds to edge connectors",
+        help=f"also write DIR/{_FAN_OUT}/, with unsolved feeds to connectors on two edges",
     )
     add("--pitch", type=float, metavar="MM", help="between those connectors (default: 12.7)")
 
@@ -72,17 +74,22 @@ def _design(spec: "Spec", args: argparse.Namespace) -> bool:
         from butler_lib.report.design_page import verdict, write_page
 
         board = verify(done)
+        if spec.antenna:
+            say("Tuning the patches, and solving the matrix, the feeds and the patches as one")
         board.write(out)
-        for name in set(_NETWORKS) - {spec.touchstone}:  # an earlier design's, of another size
+        more = [spec.touchstone, *(name.format(spec.n) for name in _ANTENNA if spec.antenna)]
+        for name in _SOMETIMES - set(more):  # an earlier design's must not pass for this one's
             (out / name).unlink(missing_ok=True)
         gerbers = sorted(f"gerber/{path.name}" for path in (out / "gerber").glob("board*"))
         ends = cache(lambda: at_the_ends(board, solving.result()))
-        write_page(board, out, [spec.touchstone, *_FILES, *gerbers], ends)
+        write_page(board, out, [*_FILES, *more, *gerbers], ends)
     say(f"Simulated, worst input: {describe(board.worst)}; {board.layout.area_mm2:.0f} mm²")
     if board.misses:
         warnings.warn(verdict(board), InputWarning, stacklevel=1)
     else:
         say(verdict(board))
+    for doubt in (*board.order.doubts, *(board.array.doubts() if board.array else ())):
+        warnings.warn(doubt, InputWarning, stacklevel=1)
     say(advice(spec, ends())[0])
     print(f"Wrote {out}; open {out / 'index.html'}")
 
@@ -105,7 +112,7 @@ def _check_folder(out: Path) -> None:
     from butler_lib.design.record import Design
 
     check_writable(out)
-    names = *_FILES, *_NETWORKS, "index.html", "gerber"
+    names = *_FILES, *sorted(_SOMETIMES), "index.html", "gerber", "order"
     present = [name for name in names if (out / name).exists()]
     if present:
         try:

@@ -15,6 +15,7 @@ from butler_lib.analysis.merit import LABELS
 from butler_lib.circuits.matrix import Matrix
 from butler_lib.circuits.parts import shifter
 from butler_lib.circuits.topologies import conventional, double
+from butler_lib.design.antenna.patch import WIDEST, Patch
 from butler_lib.design.cells import Style
 from butler_lib.design.cells.family import FAMILIES, Slot
 from butler_lib.design.plans.floorplan import FAMILIES as COMPACT
@@ -58,6 +59,8 @@ def choose(spec: Spec, *, compact: bool = False) -> Choice:
     """With `compact`, a 4x4 gets the compact board wherever it can be drawn, however it does."""
     style, named = Style.of(spec), spec.cells.named()
     sizing.check_line(style)
+    if spec.antenna:
+        Patch.cavity(style, WIDEST * spec.spacing_mm)
     if compact and not named and spec.n == 4 and spec.height <= FAMILIES["folded"].THICKEST:
         with suppress(InputError):
             return _drawable(spec, style, COMPACT)._replace(
@@ -129,7 +132,8 @@ def _check_suited(spec: Spec, style: Style, families: Mapping[str, str]) -> None
         ):
             if value > most:
                 raise InputError(
-                    f"the {family.NAME} {kind} is good up to {most:g} {what}, and this has {value:.3f}"
+                    f"the {family.NAME} {kind} is good up to {most:g} {what}, "
+                    f"and this has {value:.3f}"
                 )
 
 

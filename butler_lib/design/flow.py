@@ -1,7 +1,7 @@
 """The thirteen steps of Bekasiewicz and Koziel (2021, section 3.4), on the planar solver."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import astuple, replace
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from butler_lib.circuits.matrix import Matrix
 from butler_lib.design.cells import Style
 from butler_lib.design.choice import choose, matrix_of
 from butler_lib.design.plans.placing import FloorPlan
+from butler_lib.design.plans.rails import Rails
 from butler_lib.design.record import Cost, Design, Trial
 from butler_lib.design.spec import Spec, Targets
 from butler_lib.design.tuning import components
@@ -58,6 +59,8 @@ _RAILS = (
     _Pass("assembled", LEVEL - 1, 0.04, 1, 0.02, 7, 0.8, 0.85),
     _Pass("assembled", LEVEL, 0.01, 1, 0.02, 4, 0.93, 0.99),
 )
+# After a miss. Unlike neighbours couple unequally into two cells that were drawn alike.
+_UNSHARED = (_Pass("assembled", LEVEL - 1, 0.05, 2, 0.01, 8, 0.9, 0.9), _RAILS[-1])
 _PATIENCE = 0.05  # of the targets, that each trial adds to `enough`
 
 
@@ -114,21 +117,28 @@ def design(
     else:
         first_cells, plan = design_rails(bench, style, matrix, choice.families, say)
     cells_cost = _cost(bench, started)
-    tuner = _Tuner(bench, plan, matrix, say)
+    tuner = _Tuner(bench, matrix, say)
     passes = _COMPACT if choice.compact else _RAILS
-    final = x = tuner.run(passes[0], plan.x)
-    blame = ""
-    if fine_tune:
-        for each in passes[1:]:
-            final = tuner.run(each, final)
-        wiring = matrix if choice.compact else plan.wiring
-        blame = limit(bench, plan.with_x(final), wiring, bench.assembled(plan)(final))
+    stages = {"sized": first_cells, "cells": plan.x}
+    stages["composite"] = stages["final"] = tuner.run(passes[0], plan, plan.x)
+
+    def fine_tuned(plan: FloorPlan, passes: Sequence[_Pass]) -> str:
+        for each in passes:
+            stages["final"] = tuner.run(each, plan, stages["final"])
+        wiring, x = matrix if choice.compact else plan.wiring, stages["final"]
+        return limit(bench, plan.with_x(x), wiring, bench.assembled(plan)(x))
+
+    blame = fine_tuned(plan, passes[1:]) if fine_tune else ""
+    if blame and isinstance(plan, Rails) and spec.n == 4:
+        say("Step 13 goes on with a cell of its own for every part")
+        stages = {name: plan.with_x(x).unshared().x for name, x in stages.items()}
+        plan = plan.unshared()
+        blame = fine_tuned(plan, _UNSHARED)
     if bench.reused:
         say(f"{bench.reused} of {bench.solves.total()} solves were kept from an earlier run")
-    stages = {"sized": first_cells, "cells": plan.x, "composite": x, "final": final}
     return Design(
         spec,
-        plan.with_x(final),
+        plan.with_x(stages["final"]),
         {name: plan.with_x(x).x.tolist() for name, x in stages.items()},
         tuple(tuner.trials),
         {"cells": cells_cost, "tuning": _cost(bench, started) - cells_cost},
@@ -142,8 +152,8 @@ def add_direct(done: Design, *, progress: Progress | None = None, use_cache: boo
     """The paper's benchmark: from the same cells, optimise on the assembled board alone."""
     bench, started = Bench(done.spec, use_cache), time.process_time()
     plan = done.at("cells")
-    tuner = _Tuner(bench, plan, done.matrix, progress or (lambda line: None))
-    x = tuner.run(_DIRECT, plan.x)
+    tuner = _Tuner(bench, done.matrix, progress or (lambda line: None))
+    x = tuner.run(_DIRECT, plan, plan.x)
     return replace(
         done,
         stages=done.stages | {"direct": plan.with_x(x).x.tolist()},
@@ -155,15 +165,15 @@ def add_direct(done: Design, *, progress: Progress | None = None, use_cache: boo
 class _Tuner:
     """The trust region over all the dimensions, the same for every model of the board."""
 
-    def __init__(self, bench: Bench, plan: FloorPlan, matrix: Matrix, say: Progress) -> None:
+    def __init__(self, bench: Bench, matrix: Matrix, say: Progress) -> None:
         self._bench, self._steps, self._say = bench, matrix.steps_deg, say
-        self._scale, self._lower, self._upper = plan.box()
-        self._plan, self._arrays = plan, matrix.arrays
+        self._arrays = matrix.arrays
         self.trials: list[Trial] = []
 
-    def run(self, how: _Pass, start: np.ndarray) -> np.ndarray:
+    def run(self, how: _Pass, plan: FloorPlan, start: np.ndarray) -> np.ndarray:
         bench, f0_ghz, earlier = self._bench, self._bench.spec.f0_ghz, len(self.trials)
         targets = Limits(*astuple(bench.spec.targets))
+        scale, lower, upper = plan.box()
         model = bench.composite if how.stage == "composite" else bench.assembled
         wanted = inside(bench.spec.targets, how.aim) if how.aim else aims(bench.spec)
         judged = bench.centre, self._steps, wanted, self._arrays
@@ -186,12 +196,12 @@ class _Tuner:
             return used <= share if how.enough else limit_ratios(s, *judged).max() <= 1
 
         return minimise(
-            model(self._plan, level=how.level),
+            model(plan, level=how.level),
             lambda s: penalties(s, *judged),
             start,
-            bounds=(self._lower, self._upper),
-            scale=self._scale,
-            cheap=None if how is _DIRECT else bench.composite(self._plan, level=SLOPE_LEVEL),
+            bounds=(lower, upper),
+            scale=scale,
+            cheap=None if how is _DIRECT else bench.composite(plan, level=SLOPE_LEVEL),
             rank_one=True,
             rehearsals=how.rehearsals,
             radius=how.radius,

@@ -72,6 +72,20 @@ class Cells:
 
 
 @dataclass(frozen=True)
+class Antenna:
+    """The elements on the outputs, and their spacing in free-space wavelengths at f0."""
+
+    kind: str = "patch"
+    spacing_wavelengths: float = 0.5
+
+    def __post_init__(self) -> None:
+        if self.kind != "patch":
+            raise InputError(f'the antenna\'s kind must be "patch", not {self.kind!r}')
+        spacing = number("spacing_wavelengths", self.spacing_wavelengths, 0.35, 1)
+        object.__setattr__(self, "spacing_wavelengths", spacing)
+
+
+@dataclass(frozen=True)
 class Spec:
     """A matrix of `n` inputs to design. `phase_step_deg` is the step seen from input 1."""
 
@@ -85,6 +99,7 @@ class Spec:
     n: int = 4
     topology: str = "conventional"
     cells: Cells = Cells()
+    antenna: Antenna | None = None
 
     def __post_init__(self) -> None:
         f0 = number("f0_ghz", self.f0_ghz, 0.05, 110)
@@ -127,6 +142,11 @@ class Spec:
     def bandwidth(self) -> float:
         """The width of the band as a fraction of f0."""
         return (self.band_ghz[1] - self.band_ghz[0]) / self.f0_ghz
+
+    @property
+    def spacing_mm(self) -> float:
+        """From one element of the array to the next."""
+        return round((self.antenna or Antenna()).spacing_wavelengths * C_MM_GHZ / self.f0_ghz, 3)
 
     @property
     def touchstone(self) -> str:
@@ -175,6 +195,7 @@ class Spec:
             ("rules", Rules, Rules.of),
             ("targets", Targets, Targets),
             ("cells", Cells, Cells),
+            ("antenna", Antenna, Antenna),
         ]
         for name, kind, make in tables:
             if name in values:
@@ -202,9 +223,11 @@ class Spec:
 
 # What a copy from a paper or a word processor brings along.
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u201c\u201d\u2018\u2019", "-- \"\"''", "\ufeff")
-_HOMES = {"laminate": "[substrate]", "fab": "[rules]"} | dict.fromkeys(
-    KIND_NAMES.values(), "[cells]"
-)
+_HOMES = {
+    "laminate": "[substrate]",
+    "fab": "[rules]",
+    "spacing_wavelengths": "[antenna]",
+} | dict.fromkeys(KIND_NAMES.values(), "[cells]")
 _NO_COPPER = (
     "Without a t_mm, the copper is taken as thin and lossless, and no real board's is. Write "
     "t_mm = 0.035 for one-ounce foil, or name the laminate."

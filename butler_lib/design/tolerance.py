@@ -7,25 +7,15 @@ import numpy as np
 import pandas as pd
 
 from butler_lib.analysis.merit import band_figures, worst_input
-from butler_lib.design.production.maker import Maker
+from butler_lib.design.production.maker import maker_of
 from butler_lib.design.production.response import solve_all
 from butler_lib.design.record import Design
 from butler_lib.design.spec import Spec
 from butler_lib.design.tuning.bench import sweep_ghz
 from butler_lib.design.verification import Verified
-from butler_lib.presets import find
 from butler_lib.substrate import Substrate
 
 _FOIL_SPREAD = 0.25  # of the roughness, within one grade of foil
-_FR4_TAND = 0.012  # a lossier sheet is taken for FR-4
-
-
-def maker_of(sheet: Substrate) -> Maker:
-    """The substrate's own tolerances, and usual ones where it has none."""
-    usual = Maker()
-    loose = find("laminate", "FR-4").get("er_tolerance") if sheet.tand > _FR4_TAND else usual.er
-    h_percent = 100 * sheet.h_tolerance_mm / sheet.h_mm or usual.h_percent
-    return Maker(min(sheet.er_tolerance or loose, 1), min(h_percent, 20))
 
 
 def ends(sheet: Substrate) -> dict[tuple[str, str], Substrate]:

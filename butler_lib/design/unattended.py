@@ -45,6 +45,9 @@ def design_board(
             spec, progress=advance, use_cache=use_cache, executor=pool, compact=compact
         )
         board = verify(done, use_cache=use_cache)
+        if spec.antenna:
+            bar.set_description_str("Adding the patches")
+            _ = board.array
         bar.n = bar.total
         bar.set_description_str("Done")
     return board

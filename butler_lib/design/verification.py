@@ -2,14 +2,21 @@
 
 import json
 import time
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import skrf
 
 from butler_lib.analysis.merit import figures_of_merit, worst_input
+from butler_lib.design.antenna import beams
+from butler_lib.design.antenna.row import Array, design_array
+from butler_lib.design.export.artwork import Artwork
 from butler_lib.design.export.board import export_board
+from butler_lib.design.export.footprint import footprint_text
+from butler_lib.design.order import pack
+from butler_lib.design.order.boards import Board, Order
 from butler_lib.design.record import Cost, Design
 from butler_lib.design.rules import check_rules
 from butler_lib.design.tuning.bench import LEVEL, sweep_ghz
@@ -43,11 +50,39 @@ class Verified(SelfDrawing):
         """The names of the figures that miss the spec's targets."""
         return self.design.spec.targets.misses(self.worst)
 
+    @cached_property
+    def order(self) -> Order:
+        """The connectors' landings and feeds, which are solved on first use."""
+        return Order.of(self.design)
+
+    @cached_property
+    def array(self) -> Array | None:
+        """The matrix with the spec's antenna, if it has one. It is solved on first use."""
+        return design_array(self.design) if self.design.spec.antenna else None
+
+    @cached_property
+    def boards(self) -> dict[str, Board]:
+        """The boards of the order by name; the first is the one that the spec asks for."""
+        antenna = {"antenna": self.order.antenna(self.array.layout)} if self.array else {}
+        return antenna | {"matrix": self.order.matrix(), "strip": self.order.strip()}
+
+    @cached_property
+    def artworks(self) -> dict[str, Artwork]:
+        """The layers of each of the `boards`."""
+        solved = {}
+        if self.array:
+            table = beams.beam_table(self.array.solution, self.design.spec.f0_ghz)
+            solved["antenna"] = table.direction_deg.tolist()
+        return {
+            name: pack.artwork(self.order, name, board, solved.get(name, ()))
+            for name, board in self.boards.items()
+        }
+
     def summary(self) -> dict[str, Any]:
         """The results for a script to read, followed by the design record."""
         left, bottom, right, top = self.layout.bounds
         violations = [str(found) for found in check_rules(self.layout, self.design.spec.rules)]
-        results = {
+        results: dict[str, Any] = {
             "simulated_with": "planar moment method",
             "mesh_level": self.solution.level,
             "optimiser_mesh_level": LEVEL,
@@ -60,16 +95,26 @@ class Verified(SelfDrawing):
             "area_mm2": round(self.layout.area_mm2, 2),
             "rule_violations": violations,
         }
-        return results | self.design.to_dict()
+        if self.array:
+            table = beams.beam_table(self.array.solution, self.design.spec.f0_ghz).round(2)
+            known = table.astype(object).where(table.notna(), None)  # JSON has no NaN
+            results["antenna"] = {"patch": asdict(self.array.patch), **known.to_dict("list")}
+        return results | {"order": self.order.to_dict()} | self.design.to_dict()
 
     def write(self, out_dir: PathLike) -> None:
-        """Write `summary.json`, `layout.json`, `matrix.sNp` and the fabrication files."""
-        out, network = Path(out_dir), self.solution.network
+        """Write `summary.json`, `layout.json`, `matrix.sNp`, the maker's files and `array/`."""
+        out = Path(out_dir)
         write_text(out / "summary.json", json.dumps(self.summary(), indent=1) + "\n")
         self.layout.save(out / "layout.json")
-        text = network.write_touchstone("matrix", return_string=True, skrf_comment=False, form="ri")
-        write_text(out / self.design.spec.touchstone, text)
-        export_board(self.layout, self.design.spec.rules, out)
+        write_text(out / self.design.spec.touchstone, self.solution.touchstone())
+        rules = self.design.spec.rules
+        export_board(self.layout, rules, out)
+        write_text(out / "matrix.kicad_mod", footprint_text(self.layout, rules))
+        for name, board in self.boards.items():
+            board.layout.save(out / "order" / f"{name}.json")
+        pack.write(self.order, self.artworks, out / "order.zip")
+        if self.array:
+            beams.write(self.array.layout, self.array.solution, out / "array")
 
 
 def verify(design: Design, *, use_cache: bool = True) -> Verified:

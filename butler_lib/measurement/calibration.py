@@ -176,10 +176,11 @@ def _on_grid(sweep: Sweep, f_hz: Real, rows: int = 2, columns: int = 2) -> skrf.
 
 @dataclass(frozen=True)
 class Feed:
-    """A matched feed line: a one-way delay, a length of 50 ohm microstrip, or both."""
+    """A matched feed line: a one-way delay, a length of 50 ohm microstrip, and a loss."""
 
     delay_ps: float = 0.0
     length_mm: float = 0.0
+    loss_db: float = 0.0
 
 
 def extend_ports(board: Sweep, feeds: Mapping[int, Feed], substrate: Substrate | None) -> Sweep:
@@ -190,6 +191,7 @@ def extend_ports(board: Sweep, feeds: Mapping[int, Feed], substrate: Substrate |
         if not 0 <= port <= board.ports:
             raise InputError(f"a feed is given for port {port}, but the board has {board.ports}")
         wave = delay(0.36 * f_ghz * number("a feed's delay in ps", feed.delay_ps, -1e6, 1e6))
+        wave = wave / from_db(number("a feed's loss in dB", feed.loss_db, -60, 60))
         if length := number("a feed's length in mm", feed.length_mm, -1e3, 1e3):
             if substrate is None:
                 raise InputError("a feed in mm needs the substrate; give it, or a delay in ps")

@@ -10,6 +10,7 @@ from butler_lib.circuits.topologies import double
 from butler_lib.circuits.waves import Z0_OHM
 from butler_lib.errors import InputError
 from butler_lib.files import PathLike, read_text
+from butler_lib.measurement.calibration import Feed
 from butler_lib.measurement.conditioning import referred, tidy
 from butler_lib.measurement.reading import read_sweep
 from butler_lib.measurement.sweep import Sweep
@@ -26,6 +27,16 @@ class Reference:
     phase_step_deg: float | None = None
     substrate: Substrate | None = None
     matrix: Matrix | None = None  # where the size and the step do not imply it
+    feeds: tuple[Feed, ...] = ()  # from each port of the ordered board to the matrix
+    half_thru: Feed = Feed()  # what a TRL calibration with the order's strip takes off
+
+    def feeds_left(self, after_trl: bool) -> dict[int, Feed]:
+        """What lies between a calibration's planes and the matrix, by port."""
+        gone = self.half_thru if after_trl else Feed()
+        return {
+            port: Feed(feed.delay_ps - gone.delay_ps, loss_db=feed.loss_db - gone.loss_db)
+            for port, feed in enumerate(self.feeds, 1)
+        }
 
 
 def read_reference(path: PathLike) -> Reference:
@@ -45,13 +56,22 @@ def read_reference(path: PathLike) -> Reference:
         substrate = Substrate(**spec["substrate"])
         ports = 2 * checks.integer("n", spec.get("n", 4), 4, 8)
         matrix = double() if spec.get("topology") == "double" else None
+        order = stored.get("order", {"feeds": [], "half_thru": {"delay_ps": 0, "loss_db": 0}})
+        *feeds, half_thru = (
+            Feed(
+                checks.number("delay_ps", f["delay_ps"]), 0, checks.number("loss_db", f["loss_db"])
+            )
+            for f in (*order["feeds"], order["half_thru"])
+        )
     except KeyError as error:
         raise InputError(f"{summary}: {error} is missing") from None
     except (ValueError, TypeError, AttributeError, RecursionError) as error:
         cause = str(error).removeprefix(f"{summary}: ")
         raise InputError(f"{summary}: not a usable design summary: {cause}") from None
     response = _response(source / f"matrix.s{ports}p")
-    return Reference(response, f0_ghz, band_ghz, step_deg, substrate, matrix)
+    return Reference(
+        response, f0_ghz, band_ghz, step_deg, substrate, matrix, tuple(feeds), half_thru
+    )
 
 
 def _response(path: Path) -> Sweep:

@@ -128,12 +128,17 @@ def measure(
     stitched = replace(stitched, board=board)
     if port_order:
         stitched = stitched.reordered(tuple(port_order))
+    ordered = not feeds and reference is not None and len(reference.feeds) == board.ports
+    if ordered and reference:
+        left = reference.feeds_left(calibration is not None and "TRL" in calibration.title)
+        stitched = replace(stitched, board=extend_ports(stitched.board, left, None))
     notes += stitched.board.notes
     f0_ghz, band = _frequencies(stitched.board, f0_ghz, band_ghz, notes)
     corrections = (
         *([f"calibrated by {calibration.title}"] if calibration else []),
         *(["corrected for the idle ports' loads"] if loads else []),
         *(["feed lines taken off"] if feeds else []),
+        *(["the order's feeds taken off (--extend 0ps leaves them on)"] if ordered else []),
         *(["ports renumbered"] if port_order else []),
     )
     empty = pd.DataFrame()

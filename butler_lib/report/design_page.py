@@ -13,10 +13,15 @@ from butler_lib.design.rules import check_rules
 from butler_lib.design.spec import Spec
 from butler_lib.design.verification import Verified
 from butler_lib.presets import presets
+from butler_lib.report.antenna_page import add_antenna
+from butler_lib.report.order_page import add_order
 from butler_lib.report.page import Page
 from butler_lib.views import design as views
 from butler_lib.views.responses import matrix_figure
 from butler_lib.views.style import subplots
+
+# Thickness in wavelengths, and what tests/benchmarks/openems_cells.py finds there.
+_OPENEMS = ((0.039, 0.0, 0.0), (0.066, 0.0, 0.0))
 
 
 def verdict(board: Verified) -> str:
@@ -29,11 +34,22 @@ def verdict(board: Verified) -> str:
     return "The design meets all its targets."
 
 
+def thickness_doubts(spec: Spec) -> list[str]:
+    """How far a second solver differs on the cells of a board as thick; see docs/design.md."""
+    return [
+        f"This laminate is {spec.height:.3f} wavelengths thick. On a reference board {height} "
+        f"thick, openEMS differs from this solver on a cell by up to {percent} % in frequency and "
+        f"{level_db} dB in level."
+        for height, percent, level_db in _OPENEMS
+        if spec.height > height - 0.012
+    ][-1:]
+
+
 def add_verdict(page: Page, board: Verified) -> None:
     """Whether the board meets its targets, the doubts about that, and its figures."""
     spec, level = board.design.spec, board.solution.level
     page.text(verdict(board), "bad" if board.misses else "good")
-    for doubt in spec.doubts():
+    for doubt in (*spec.doubts(), *thickness_doubts(spec)):
         page.text(doubt, "warning")
     table = views.mesh_table(board.design)
     table.loc["Target"] = [asdict(spec.targets)[name] for name in views.FIGURES]
@@ -74,6 +90,9 @@ def write_page(
     page.links(files)
 
     tolerances = page.reserve()
+    if board.array:
+        page.heading("The antenna")
+        add_antenna(page, board.array)
 
     page.heading("Layout")
     add_layout(page, board)
@@ -129,6 +148,7 @@ def write_page(
     page.table(
         pd.DataFrame(sizes, index=pd.Index(design.plan.names, name="Dimension")), "Dimensions.", 3
     )
+    add_order(page, board)
     _tolerances(tolerances, spec, ends() if ends else tolerance.at_the_ends(board))
     page.write(out / "index.html")
 

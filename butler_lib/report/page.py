@@ -53,6 +53,10 @@ class Page:
     def items(self, texts: Iterable[str]) -> None:
         self._parts.append(f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</ul>")
 
+    def command(self, text: str) -> None:
+        """A line to type."""
+        self._parts.append(f'<pre style="white-space: pre-wrap">{escape(text)}</pre>')
+
     def links(self, paths: Iterable[str]) -> None:
         """Links to files beside the page, by relative path."""
         links = (f'<a href="./{quote(path)}">{escape(path)}</a>' for path in paths)

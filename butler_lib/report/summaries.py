@@ -4,6 +4,7 @@ from functools import singledispatch
 
 from butler_lib.design.verification import Verified
 from butler_lib.report import design_page
+from butler_lib.report.antenna_page import add_antenna
 from butler_lib.report.page import Page
 
 
@@ -18,4 +19,6 @@ def _board(board: Verified) -> str:
     page = Page("").reserve()
     design_page.add_verdict(page, board)
     design_page.add_layout(page, board)
+    if board.array:
+        add_antenna(page, board.array)
     return str(page)

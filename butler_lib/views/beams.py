@@ -36,6 +36,16 @@ def beam_axes(ax: Axes, top_db: float = 8.0, span_db: float = 28.0) -> Axes:
     return ax
 
 
+def polar_axes(ax: Any, peak_db: float, label: str, span_db: float = 30.0) -> Any:
+    """Make polar axes the half plane above an array, with broadside upwards."""
+    top = 5 * np.ceil(peak_db / 5)
+    ax.set(theta_zero_location="N", theta_direction=-1, thetalim=np.radians([-90, 90]))
+    ax.set(rlim=(top - span_db, top), rticks=np.arange(top, top - span_db, -10))
+    ax.set_thetagrids(range(-90, 91, 30))
+    ax.text(0.5, 0.17, label, transform=ax.transAxes, ha="center")
+    return ax
+
+
 def plot_beams(
     ax: Axes,
     t: ArrayLike,

@@ -21,9 +21,11 @@ _LABEL_POINTS = 10  # from a port to the middle of its number
 
 def draw_layout(ax: Axes, layout: Layout, *, ports: bool = True) -> None:
     """The top copper, the ground's slots (grey, dashed), the vias and the numbered ports."""
-    ax.add_patch(PathPatch(_path(layout.copper), fc=_COPPER, ec=_COPPER_EDGE, lw=0.4, zorder=1.2))
+    ax.add_patch(
+        PathPatch(polygons_path(layout.copper), fc=_COPPER, ec=_COPPER_EDGE, lw=0.4, zorder=1.2)
+    )
     if layout.slots:
-        slots = _path(layout.slots)
+        slots = polygons_path(layout.slots)
         ax.add_patch(PathPatch(slots, fc=_SLOT, lw=0, zorder=1.1))
         ax.add_patch(PathPatch(slots, fill=False, ec=GREY, lw=0.5, ls="--", zorder=2.1))
     for via in layout.vias:
@@ -84,7 +86,7 @@ def draw_currents(
         bar.ax.tick_params(labelsize=9)
 
 
-def _path(polygons: Sequence[shapely.Polygon]) -> Path:
+def polygons_path(polygons: Sequence[shapely.Polygon]) -> Path:
     """Holes run the other way round from outlines, which is how matplotlib knows them."""
     rings = shapely.get_rings([shapely.geometry.polygon.orient(p) for p in polygons])
     return Path.make_compound_path(*(Path(shapely.get_coordinates(r), closed=True) for r in rings))

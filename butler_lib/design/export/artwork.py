@@ -39,21 +39,30 @@ class Artwork:
     bottom_openings: tuple[Polygon, ...]
     vias: tuple[Via, ...]
     rules: Rules = Rules()
+    holes: tuple[Via, ...] = ()  # not plated
+    top_silk: tuple[Polygon, ...] = ()
+    bottom_silk: tuple[Polygon, ...] = ()
 
 
-def draw_artwork(layout: Layout, rules: Rules | None = None) -> Artwork:
-    """Give a layout an outline, a ground plane, nets and solder masks."""
+def draw_artwork(
+    layout: Layout, rules: Rules | None = None, ground: Polygon | None = None
+) -> Artwork:
+    """Give a layout an outline, a ground plane, nets and solder masks.
+
+    If the `ground`'s extent is given, the outline is the rules' edge clearance beyond it.
+    """
     if max(map(abs, layout.bounds)) > MAX_REACH_MM:
         raise InputError(f"the layout reaches more than {MAX_REACH_MM} mm from its origin")
     h, rules = layout.substrate.h_mm, rules or Rules()
     slots = shapely.MultiPolygon(layout.slots)
-    roomy = _grown(shapely.box(*layout.bounds), max(2.0, 5 * h))
+    roomy = ground or _grown(shapely.box(*layout.bounds), max(2.0, 5 * h))
     planes = sorted(_parts(roomy.difference(slots)), key=lambda p: -p.envelope.area)
     nets = _nets(layout, planes)
     top = tuple(map(Conductor, layout.copper, nets))
     # The ground ends with `roomy`, so the board reaches past it wherever it is not cut back.
     whole = _grown(roomy, rules.edge_clearance_mm) if rules.edge_clearance_mm else roomy
-    outline = _outline(layout, top, whole, max(EDGE_CLEARANCE_MM, rules.edge_clearance_mm))
+    least_mm = max(EDGE_CLEARANCE_MM, rules.edge_clearance_mm)
+    outline = whole if ground else _outline(layout, top, whole, least_mm)
     bottom = tuple(
         Conductor(part, net)
         for plane, net in zip(planes, nets[len(top) :], strict=True)
@@ -62,15 +71,17 @@ def draw_artwork(layout: Layout, rules: Rules | None = None) -> Artwork:
 
     # The copper was simulated bare, so no mask may lie in its fringing field.
     fringe = max(3 * h, MASK_WEB_MM)
-    landings = [c.shape for c in top if c.net == GROUND and not outline.contains_properly(c.shape)]
-    underside = [*(Polygon(slot.exterior) for slot in layout.slots), *landings]
+    inside = _grown(ground, -10 * GRID_MM) if ground else outline
+    landings = [c.shape for c in top if c.net == GROUND and not inside.contains_properly(c.shape)]
+    underside = [Polygon(slot.exterior) for slot in layout.slots]
+    legs = [_grown(shape, min(fringe, 0.5)) for shape in landings]
     return Artwork(
         layout.substrate,
         outline,
         top,
         bottom,
-        _openings(list(layout.copper), fringe, outline),
-        _openings(underside, fringe, outline),
+        _openings([_grown(shape, fringe) for shape in layout.copper], outline),
+        _openings([*(_grown(shape, fringe) for shape in underside), *legs], outline),
         layout.vias,
         rules,
     )
@@ -149,6 +160,6 @@ def _outline(
     return shapely.box(*np.round(sides, 6))
 
 
-def _openings(bare: list[Polygon], fringe_mm: float, outline: Polygon) -> tuple[Polygon, ...]:
-    wide = shapely.union_all([_grown(shape, fringe_mm + MASK_WEB_MM / 2) for shape in bare])
+def _openings(bare: list[Polygon], outline: Polygon) -> tuple[Polygon, ...]:
+    wide = shapely.union_all([_grown(shape, MASK_WEB_MM / 2) for shape in bare])
     return merge(_parts(_grown(wide, -MASK_WEB_MM / 2).intersection(outline)))

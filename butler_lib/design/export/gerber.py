@@ -9,6 +9,7 @@ from shapely import Polygon
 
 from butler_lib.design.export.artwork import Artwork, corners, without_holes
 from butler_lib.design.rules import Rules
+from butler_lib.em.layout import Via
 
 DRILL_FILE = "board-PTH.drl"
 PROFILE_PEN_MM = 0.05
@@ -25,10 +26,18 @@ def gerber_files(artwork: Artwork, rules: Rules) -> dict[str, str]:
         "board-B_Mask.gbs": _filled("Soldermask,Bot", artwork.bottom_openings, mask=True),
         "board-Edge_Cuts.gm1": profile,
     }
+    for name, side, ink in (
+        ("F_SilkS.gto", "Top", artwork.top_silk),
+        ("B_SilkS.gbo", "Bot", artwork.bottom_silk),
+    ):
+        if ink:
+            layers[f"board-{name}"] = _filled(f"Legend,{side}", ink)
     files = {name: _text(layer) for name, layer in layers.items()}
     files["board.gbrjob"] = _job(artwork, rules, layers)
     if artwork.vias:
-        files[DRILL_FILE] = _excellon(artwork)
+        files[DRILL_FILE] = _excellon(artwork.vias, plated=True)
+    if artwork.holes:
+        files["board-NPTH.drl"] = _excellon(artwork.holes, plated=False)
     return files
 
 
@@ -46,7 +55,9 @@ def _filled(function: str, shapes: Iterable[Polygon], *, mask: bool = False) -> 
     layer = DataLayer(function, negative=mask)
     for shape in shapes:
         for piece in without_holes(shape):
-            layer.add_region(_path(piece), "Material" if mask else "Conductor")
+            layer.add_region(
+                _path(piece), "Conductor" if function.startswith("Copper") else "Material"
+            )
     return layer
 
 
@@ -75,7 +86,6 @@ def _job(artwork: Artwork, rules: Rules, layers: dict[str, DataLayer]) -> str:
             "Size": {"X": round(right - left, 6), "Y": round(top - bottom, 6)},
             "LayerNumber": 2,
             "BoardThickness": round(substrate.h_mm + 2 * substrate.t_mm, 6),
-            "ImpedanceControlled": True,
         },
         "DesignRules": [
             {
@@ -97,12 +107,14 @@ def _job(artwork: Artwork, rules: Rules, layers: dict[str, DataLayer]) -> str:
     return json.dumps(job, indent=2) + "\n"
 
 
-def _excellon(artwork: Artwork) -> str:
+def _excellon(vias: Iterable[Via], *, plated: bool) -> str:
     """Every number has its decimal point, so nothing depends on a reader's guess at the format."""
-    holes = sorted({(round(via.d, 4), via.x, via.y) for via in artwork.vias})
-    head = ["M48", "; #@! TF.FileFunction,Plated,1,2,PTH", "FMAT,2", "METRIC", ";TYPE=PLATED"]
+    holes = sorted({(round(via.d, 4), via.x, via.y) for via in vias})
+    kind, mark, use = ("Plated", "PTH", "Via") if plated else ("NonPlated", "NPTH", "Mechanical")
+    head = ["M48", f"; #@! TF.FileFunction,{kind},1,2,{mark}", "FMAT,2", "METRIC"]
+    head.append(";TYPE=PLATED" if plated else ";TYPE=NON_PLATED")
     body = ["%", "G05"]
     for tool, (diameter, group) in enumerate(groupby(holes, key=lambda hole: hole[0]), 1):
-        head += ["; #@! TA.AperFunction,Plated,PTH,ViaDrill", f"T{tool:02}C{diameter:.4f}"]
+        head += [f"; #@! TA.AperFunction,{kind},{mark},{use}Drill", f"T{tool:02}C{diameter:.4f}"]
         body += [f"T{tool:02}", *(f"X{x:z.4f}Y{y:z.4f}" for _, x, y in group)]
     return "\n".join([*head, *body, "M30", ""])

@@ -10,8 +10,9 @@ from collections.abc import Iterator
 import shapely
 from shapely import Polygon
 
-from butler_lib.design.export.artwork import Artwork, Conductor, corners, without_holes
+from butler_lib.design.export.artwork import Artwork, corners, without_holes
 from butler_lib.design.rules import Rules
+from butler_lib.em.layout import Via
 
 Point = tuple[float, float]
 
@@ -49,17 +50,20 @@ def board_text(artwork: Artwork) -> str:
         f'  (layer "B.Cu" {copper}) (layer "B.Mask" (type "Bottom Solder Mask"))',
         "  (dielectric_constraints yes))",
         "  (pad_to_mask_clearance 0)",
-        f"  (aux_axis_origin {_xy((0, 0), origin)}) (grid_origin {_xy((0, 0), origin)}))",
+        f"  (aux_axis_origin {xy((0, 0), origin)}) (grid_origin {xy((0, 0), origin)}))",
         '(net 0 "")',
         *(f'(net {number} "{name}")' for name, number in nets.items()),
-        f'(footprint "RF_copper" locked (layer "F.Cu") (at {_xy((0, 0), origin)})',
+        f'(footprint "RF_copper" locked (layer "F.Cu") (at {xy((0, 0), origin)})',
         "  (attr board_only exclude_from_pos_files exclude_from_bom)",
         '  (fp_text reference "RF1" (at 0 0) (layer "F.Fab") hide)',
         '  (fp_text value "RF copper" (at 0 0) (layer "F.Fab") hide)',
-        *(_pad(number, *side, nets) for number, side in enumerate(sides, 1)),
+        *(
+            "  " + custom_pad(number, layer, c.shape, f' (net {nets[c.net]} "{c.net}")')
+            for number, (layer, c) in enumerate(sides, 1)
+        ),
         ")",
         *_masks(artwork, origin),
-        f"(gr_rect (start {_xy((left, top), origin)}) (end {_xy((right, bottom), origin)}) "
+        f"(gr_rect (start {xy((left, top), origin)}) (end {xy((right, bottom), origin)}) "
         '(layer "Edge.Cuts") (width 0.05) (fill none))',
         *_vias(artwork, nets, origin),
     ]
@@ -86,35 +90,39 @@ def project_text(rules: Rules) -> str:
         "via_diameter": pad_mm,
         "via_drill": rules.via_drill_mm,
     }
+    # From version 7 on, KiCad calls two nets in one opening of the mask a fault.
+    bare = {"rule_severities": {"solder_mask_bridge": "ignore"}}
     project = {
         "meta": {"filename": "board.kicad_pro", "version": 1},
-        "board": {"design_settings": {"meta": {"version": 2}, "rules": limits}},
+        "board": {"design_settings": {"meta": {"version": 2}, "rules": limits, **bare}},
         "net_settings": {"meta": {"version": 2}, "classes": [default]},
     }
     return json.dumps(project, indent=2) + "\n"
 
 
-def _xy(point: Point, origin: Point) -> str:
+def xy(point: Point, origin: Point) -> str:
     """KiCad's y runs down the page."""
     return f"{point[0] - origin[0]:z.6f} {origin[1] - point[1]:z.6f}"
 
 
-def _points(shape: Polygon, origin: Point) -> str:
-    return "(pts " + " ".join(f"(xy {_xy(p, origin)})" for p in corners(shape.exterior)) + ")"
+def points(shape: Polygon, origin: Point) -> str:
+    """A polygon's corners."""
+    return "(pts " + " ".join(f"(xy {xy(p, origin)})" for p in corners(shape.exterior)) + ")"
 
 
-def _pad(number: int, layer: str, conductor: Conductor, nets: dict[str, int]) -> str:
+def custom_pad(number: int, layer: str, shape: Polygon, net: str = "") -> str:
+    """A pad of any shape."""
     # A custom pad always includes its anchor, so that must hide inside the copper.
-    inside = conductor.shape.representative_point()
+    inside = shape.representative_point()
     anchor = round(inside.x, 6), round(inside.y, 6)
-    size = min(0.1, conductor.shape.boundary.distance(inside))
+    size = min(0.1, shape.boundary.distance(inside))
     pieces = "".join(
-        f"\n      (gr_poly {_points(piece, anchor)} (width 0) (fill yes))"
-        for piece in without_holes(conductor.shape)
+        f"\n      (gr_poly {points(piece, anchor)} (width 0) (fill yes))"
+        for piece in without_holes(shape)
     )
     return (
-        f'  (pad "{number}" smd custom (at {_xy(anchor, (0, 0))}) (size {size:.6f} {size:.6f}) '
-        f'(layers "{layer}") (net {nets[conductor.net]} "{conductor.net}")\n'
+        f'(pad "{number}" smd custom (at {xy(anchor, (0, 0))}) (size {size:.6f} {size:.6f}) '
+        f'(layers "{layer}"){net}\n'
         f"      (options (clearance outline) (anchor rect)) (primitives{pieces}))"
     )
 
@@ -122,17 +130,21 @@ def _pad(number: int, layer: str, conductor: Conductor, nets: dict[str, int]) ->
 def _masks(artwork: Artwork, origin: Point) -> Iterator[str]:
     for layer, openings in (("F.Mask", artwork.top_openings), ("B.Mask", artwork.bottom_openings)):
         for piece in (piece for opening in openings for piece in without_holes(opening)):
-            yield f'(gr_poly {_points(piece, origin)} (layer "{layer}") (width 0) (fill solid))'
+            yield f'(gr_poly {points(piece, origin)} (layer "{layer}") (width 0) (fill solid))'
+
+
+def via_size_mm(artwork: Artwork, via: Via) -> float:
+    """A via's own pad must add no copper; where the ring is too thin, KiCad then says so."""
+    rims = [c.shape.boundary for c in artwork.top + artwork.bottom]
+    room = shapely.distance(rims, shapely.Point(via.x, via.y)).min()
+    return max(via.d, min(via.d + 2 * artwork.rules.annular_ring_mm, 2 * room))
 
 
 def _vias(artwork: Artwork, nets: dict[str, int], origin: Point) -> Iterator[str]:
-    rims = shapely.union_all([c.shape.boundary for c in artwork.top + artwork.bottom])
     for via in artwork.vias:
-        centre = shapely.Point(via.x, via.y)
-        net = next(c.net for c in artwork.top if c.shape.contains(centre))
-        # A via's own pad must add no copper; where the ring is too thin, KiCad then says so.
-        size = max(via.d, min(via.d + 2 * artwork.rules.annular_ring_mm, 2 * rims.distance(centre)))
+        net = next(c.net for c in artwork.top if c.shape.contains(shapely.Point(via.x, via.y)))
+        size = via_size_mm(artwork, via)
         yield (
-            f"(via (at {_xy((via.x, via.y), origin)}) (size {size:.6f}) (drill {via.d:.6f}) "
+            f"(via (at {xy((via.x, via.y), origin)}) (size {size:.6f}) (drill {via.d:.6f}) "
             f'(layers "F.Cu" "B.Cu") (net {nets[net]}))'
         )

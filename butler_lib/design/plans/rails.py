@@ -117,6 +117,13 @@ class Rails(FloorPlan):
         scale, lower, upper = np.hstack(boxes)
         return scale, np.minimum(lower, self.x), np.maximum(upper, self.x)
 
+    def unshared(self) -> "Rails":
+        """The same copper, with a cell of its own for every part."""
+        uses = {part: part for part in self.uses}
+        drawn = {part: self.drawn[cell] for part, cell in self.uses.items()}
+        least = {part: self.least_mm[cell] for part, cell in self.uses.items()}
+        return replace(self, uses=uses, drawn=drawn, least_mm=least)
+
     def widths_mm(self) -> dict[str, float]:
         """The width of each cell's columns: the least, unless a cell there has outgrown it."""
         columns: dict[int, list[str]] = {}

@@ -13,7 +13,10 @@ from shapely import Geometry, Polygon
 from butler_lib.circuits.checks import integer, number
 from butler_lib.em.layout import Layout, merge
 from butler_lib.errors import InputError
+from butler_lib.presets import find
+from butler_lib.substrate import Substrate
 
+_FR4_TAND = 0.012  # a lossier sheet is taken for FR-4
 CAUSES = ("permittivity", "thickness", "etch", "copper")
 SIGMAS = 3  # in a tolerance
 MAX_BOARDS = 2_000_000
@@ -88,3 +91,11 @@ def _grown(shape: Geometry, by_mm: float) -> tuple[Polygon, ...]:
     rim = shapely.union_all(shapely.box(*low.T, *high.T))
     moved = shape.union(rim) if by_mm > 0 else shape.difference(rim)
     return merge([part for part in shapely.get_parts(moved) if part.area > 1e-6])
+
+
+def maker_of(sheet: Substrate) -> Maker:
+    """The substrate's own tolerances, and usual ones where it has none."""
+    usual = Maker()
+    loose = find("laminate", "FR-4").get("er_tolerance") if sheet.tand > _FR4_TAND else usual.er
+    h_percent = 100 * sheet.h_tolerance_mm / sheet.h_mm or usual.h_percent
+    return Maker(min(sheet.er_tolerance or loose, 1), min(h_percent, 20))

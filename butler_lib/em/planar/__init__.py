@@ -10,6 +10,7 @@ energy     the coupling between those patterns
 copper     what the metal's thickness adds
 ground     what slots in the ground add
 radiation  the power lost to space and to the surface wave
+farfield   gain against angle, and the power that escapes
 sweep      all of the above: from a mesh to admittances
 ports      feed lines, and the calibration that removes them again
 limits     what is refused, and what earns a warning

@@ -9,10 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import constants
 from scipy.optimize import brentq
 
-from butler_lib.em.planar.greens import Real
+from butler_lib.em.planar.greens import Complex, Real
 from butler_lib.substrate import Substrate
+
+ETA0_OHM = constants.mu_0 * constants.c
 
 
 @dataclass(frozen=True)
@@ -38,34 +41,72 @@ def radiation(
 
     A third axis holds currents up vias. Points that are the nodes of a grid have `spacing_mm`.
     """
-    er, h = substrate.er, substrate.h_mm
-    centre = (points.min(axis=0) + points.max(axis=0)) / 2
     size = k0 * float(np.hypot(*np.ptp(points, axis=0)))
     total = np.zeros((moments.shape[2],) * 2)
-    for k, te, tm in zip(*_rings(er, h, k0, 8 + int(size / 2)), strict=True):
+    for k, te, tm in zip(*_rings(substrate.er, substrate.h_mm, k0, 8 + int(size / 2)), strict=True):
         # Half a turn is enough, as the currents are real; an even count keeps the x-y symmetry.
         count = 2 * (4 + int(0.4 * size * k / k0))
         angles = np.pi * (np.arange(count) + 0.5) / count
-        unit = np.column_stack([np.cos(angles), np.sin(angles)])
-        phase = k * unit @ (points - centre).T
-        real, imaginary = (f(phase).astype(moments.dtype) @ moments for f in (np.cos, np.sin))
-        blur = np.sinc(k * unit * spacing_mm / (2 * np.pi)).prod(axis=1, keepdims=True) ** 4
-        spectrum = (real + 1j * imaginary) / blur
-        for tail in tails:
-            beta = k0 * np.sqrt((er + 1) / 2 + (er - 1) / 2 / np.sqrt(1 + 12 * h / tail.w_mm))
-            cosine, later = tail.currents
-            sine = (later - cosine * np.cos(beta * tail.step_mm)) / np.sin(beta * tail.step_mm)
-            s = (0.01 * beta - 1j * k * unit @ tail.direction)[:, None]  # Laplace, barely damped
-            shift = np.exp(1j * k * unit @ (tail.start - centre))[:, None]
-            along = shift * (s * cosine + beta * sine) / (s * s + beta**2)
-            spectrum[:2] += tail.direction[:, None, None] * along
-        cos, sin = unit.T[..., None]
-        x, y, *up = spectrum
-        # A via radiates as the radial current that it would draw in a whole upper plate.
-        along = cos * x + sin * y + sum(up) * k / (1j * (k * k - er * k0**2))
-        for weight, part in ((tm, along), (te, cos * y - sin * x)):
+        waves = k * np.column_stack([np.cos(angles), np.sin(angles)])
+        parts = spectrum(points, moments, tails, substrate, k0, spacing_mm, waves)
+        for weight, part in zip((tm, te), parts, strict=True):
             total += weight / count * (part.conj().T @ part).real
     return total
+
+
+def spectrum(
+    points: Real,
+    moments: NDArray[np.inexact],
+    tails: list[Tail],
+    substrate: Substrate,
+    k0: float,
+    spacing_mm: float,
+    waves: Real,
+) -> Complex:
+    """The transform of each pattern's current, along each wave vector and across it."""
+    er, h = substrate.er, substrate.h_mm
+    centre = (points.min(axis=0) + points.max(axis=0)) / 2
+    phase = waves @ (points - centre).T
+    real, imaginary = (f(phase).astype(moments.dtype) @ moments for f in (np.cos, np.sin))
+    blur = np.sinc(waves * spacing_mm / (2 * np.pi)).prod(axis=1, keepdims=True) ** 4
+    found = (real + 1j * imaginary) / blur
+    for tail in tails:
+        beta = k0 * np.sqrt((er + 1) / 2 + (er - 1) / 2 / np.sqrt(1 + 12 * h / tail.w_mm))
+        cosine, later = tail.currents
+        sine = (later - cosine * np.cos(beta * tail.step_mm)) / np.sin(beta * tail.step_mm)
+        s = (0.01 * beta - 1j * waves @ tail.direction)[:, None]  # Laplace, barely damped
+        shift = np.exp(1j * waves @ (tail.start - centre))[:, None]
+        along = shift * (s * cosine + beta * sine) / (s * s + beta**2)
+        found[:2] += tail.direction[:, None, None] * along
+    k = np.hypot(*waves.T)[:, None]
+    cos, sin = waves.T[..., None] / k
+    x, y, *up = found
+    # A via radiates as the radial current that it would draw in a whole upper plate.
+    along = cos * x + sin * y + sum(up) * k / (1j * (k * k - er * k0**2))
+    return np.array([along, cos * y - sin * x])
+
+
+def impedances(er: float, h: float, k0: float, cosine: Real) -> tuple[Complex, Complex]:
+    """What TE and TM currents see at this cosine from the normal, over free space's impedance."""
+    air, slab = k0 * cosine, k0 * np.sqrt(er - 1 + cosine**2)
+    # Air above and a shorted slab below load the plane in parallel.
+    te = k0 / (air - 1j * slab / np.tan(slab * h))
+    return te, 1 / (k0 / air - 1j * er * k0 / (slab * np.tan(slab * h)))
+
+
+def surface_wave(er: float, h: float, k0: float) -> tuple[float, float]:
+    """The TM0 wave's wavenumber, and its weight: the residue at its pole."""
+    if er < 1 + 1e-6:
+        return k0 / 2, 0.0
+
+    def slab_of(decay: float) -> float:
+        return float(np.sqrt(max((er - 1) * k0**2 - decay**2, 0)))
+
+    top = k0 * np.sqrt(er - 1)
+    decay = brentq(lambda a: er * a - slab_of(a) * np.tan(slab_of(a) * h), 0, top, xtol=1e-30)
+    q = slab_of(decay)
+    slope = 1 / decay**3 + er * (1 / np.tan(q * h) + q * h / np.sin(q * h) ** 2) / q**3
+    return np.hypot(k0, decay), 0.5 / (k0 * slope)
 
 
 def _rings(er: float, h: float, k0: float, count: int) -> tuple[Real, Real, Real]:
@@ -73,21 +114,7 @@ def _rings(er: float, h: float, k0: float, count: int) -> tuple[Real, Real, Real
     x, dx = np.polynomial.legendre.leggauss(count)
     # The cosine of the elevation, crowded towards grazing where a thin slab changes fastest.
     cosine, d_cosine = ((1 + x) / 2) ** 2, (1 + x) / 2 * dx
-    k = k0 * np.sqrt(1 - cosine**2)
-    air, slab = k0 * cosine, np.sqrt(er * k0**2 - k**2)
     area = k0**2 * cosine * d_cosine / (2 * np.pi)
-    # Air above and a shorted slab below load the plane in parallel.
-    te = (k0 / (air - 1j * slab / np.tan(slab * h))).real * area
-    tm = (1 / (k0 / air - 1j * er * k0 / (slab * np.tan(slab * h)))).real * area
-    if er < 1 + 1e-6:
-        return k, te, tm
-
-    def slab_of(decay: float) -> float:
-        return float(np.sqrt(max((er - 1) * k0**2 - decay**2, 0)))
-
-    # The TM0 surface wave, by its rate of decay into the air, and the residue at its pole.
-    top = k0 * np.sqrt(er - 1)
-    decay = brentq(lambda a: er * a - slab_of(a) * np.tan(slab_of(a) * h), 0, top, xtol=1e-30)
-    q = slab_of(decay)
-    slope = 1 / decay**3 + er * (1 / np.tan(q * h) + q * h / np.sin(q * h) ** 2) / q**3
-    return np.append(k, np.hypot(k0, decay)), np.append(te, 0), np.append(tm, 0.5 / (k0 * slope))
+    te, tm = (z.real * area for z in impedances(er, h, k0, cosine))
+    k, weight = surface_wave(er, h, k0)
+    return np.append(k0 * np.sqrt(1 - cosine**2), k), np.append(te, 0), np.append(tm, weight)

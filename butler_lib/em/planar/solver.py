@@ -12,6 +12,7 @@ from scipy import sparse
 from butler_lib.em import cache
 from butler_lib.em.layout import Layout
 from butler_lib.em.planar import limits, mesh, ports
+from butler_lib.em.planar.farfield import FarField
 from butler_lib.em.planar.greens import Complex, Real
 from butler_lib.em.planar.ground import Slots, mesh_ground
 from butler_lib.em.planar.sweep import Band, sweep, wavenumber
@@ -43,6 +44,11 @@ class Solution:
     cells: Real
     density: Complex
     density_ghz: float
+    far: FarField | None = None
+
+    def touchstone(self) -> str:
+        """The text of the `network`'s file."""
+        return self.network.write_touchstone("s", return_string=True, skrf_comment=False, form="ri")
 
     @property
     def change(self) -> float | None:
@@ -62,13 +68,15 @@ def simulate(
     use_cache: bool = True,
     perfect_copper: bool = False,
     quiet: bool = False,
+    far_ghz: ArrayLike = (),
 ) -> Solution:
     """The S-parameters and currents of `layout` at the rising frequencies `f_ghz`.
 
     `level` is 0 to 4, from coarse to fine. Level 0 is one mesh. Each other level extrapolates
     from its own mesh and the one before, to cells of no size. With `estimate`, the level below is
     solved too. `perfect_copper` keeps the copper's thickness, but gives it no skin. `quiet`
-    holds back warnings, for the many trial layouts of one design.
+    holds back warnings, for the many trial layouts of one design. `far_ghz` are those of the
+    frequencies at which the result's `far` field is wanted.
     """
     f = _frequencies(f_ghz)
     if isinstance(level, bool) or level not in range(len(mesh.LEVELS)):
@@ -78,7 +86,12 @@ def simulate(
     level, started = int(level), time.perf_counter()
     band = Band(tuple(f.tolist()), layout.substrate.at(np.sqrt(f[0] * f[-1])), bool(perfect_copper))
     numbers = range(level, -1, -1)[: 3 if estimate else 2]
-    solved = dict(zip(numbers, _cached(layout, band, numbers, use_cache), strict=True))
+    marks = np.flatnonzero(
+        np.isclose(f[:, None], np.ravel(far_ghz), rtol=1e-9).any(axis=1)
+    ).tolist()
+    if len(marks) != np.size(far_ghz):
+        raise InputError("each of far_ghz must be one of the frequencies that are solved")
+    solved = dict(zip(numbers, _cached(layout, band, numbers, use_cache, marks), strict=True))
 
     def network(level: int) -> skrf.Network:
         s = solved[level]["s"]
@@ -88,6 +101,12 @@ def simulate(
         comments += ", perfect copper" * band.perfect_copper
         frequency = skrf.Frequency.from_f(f, unit="GHz")
         return skrf.Network(frequency=frequency, s=s, z0=ports.Z0_OHM, comments=comments)
+
+    def far() -> FarField:
+        fine, coarse, share = solved[level], solved[max(level - 1, 0)], mesh.LEVELS[level].left
+        field = (1 + share) * np.sqrt(fine["gain"]) - share * np.sqrt(coarse["gain"])
+        power = (1 + share) * fine["power"] - share * coarse["power"]
+        return FarField(f[marks], field.clip(0) ** 2, power)
 
     fine, cached = solved[level], not any("fresh" in arrays for arrays in solved.values())
     return Solution(
@@ -100,6 +119,7 @@ def simulate(
         fine["cells"],
         fine["density"],
         float(f[len(f) // 2]),
+        far() if marks else None,
     )
 
 
@@ -131,16 +151,18 @@ def _wavelength_mm(layout: Layout, f_ghz: float) -> float:
     return float(2 * np.pi / wavenumber(np.array(f_ghz)) / np.sqrt(layout.substrate.er))
 
 
-def _cached(layout: Layout, band: Band, numbers: range, use_cache: bool) -> list[cache.Arrays]:
+def _cached(
+    layout: Layout, band: Band, numbers: range, use_cache: bool, marks: list[int]
+) -> list[cache.Arrays]:
     """The solves on some meshes, finest first. All are meshed and checked before any is solved."""
     problem = ["planar", SOLVER_VERSION, layout.to_dict(), band.f_ghz, band.perfect_copper]
-    names = {number: cache.key([*problem, number]) for number in numbers}
+    names = {number: cache.key([*problem, number, *marks]) for number in numbers}
     solved = {number: use_cache and cache.load(name) or {} for number, name in names.items()}
     meshes = {number: _meshed(layout, band, number) for number in numbers if not solved[number]}
     started = time.perf_counter()
 
     def solve(number: int) -> None:
-        arrays = _solve(layout, band, *meshes[number])
+        arrays = _solve(layout, band, *meshes[number], marks)
         arrays["seconds"] = np.array(time.perf_counter() - started)
         if use_cache:
             cache.store(names[number], arrays)
@@ -172,7 +194,12 @@ def _meshed(layout: Layout, band: Band, level: int) -> tuple[list[mesh.Sheet], l
 
 
 def _solve(
-    layout: Layout, band: Band, copper: list[mesh.Sheet], ground: list[Slots], longest_mm: float
+    layout: Layout,
+    band: Band,
+    copper: list[mesh.Sheet],
+    ground: list[Slots],
+    longest_mm: float,
+    marks: list[int],
 ) -> cache.Arrays:
     sheets, groups = ports.add_feeds(layout, copper, longest_mm)
     probes = sparse.block_array(
@@ -183,7 +210,15 @@ def _solve(
     raw = sweep(sheets, ground, band, probes, len(layout.ports), tails)
     s, volts = ports.de_embed(raw.probed, groups, [group.chain(band) for group in groups])
     density = raw.density[:, ~mesh.joined(sheets).in_feed] @ volts[len(volts) // 2]
+    far = [raw.far(k, volts[k]) for k in marks]
+    for k, (_, power) in zip(marks, far, strict=True):
+        # The feeds warm up too, and they are outside the layout.
+        supplied = (volts[k].conj() * (raw.probed[k] @ volts[k])).sum(axis=0).real
+        in_feeds, heat = supplied - 1 + (abs(s[k]) ** 2).sum(axis=0), power[:, 2:].sum(axis=1)
+        power[:, 2:] *= (1 - in_feeds / np.maximum(heat, 1e-12)).clip(0, 1)[:, None]
     return {
+        "gain": np.array([gain for gain, _ in far]),
+        "power": np.array([power for _, power in far]),
         "s": s,
         "cells": mesh.joined(copper).cells,
         "density": np.moveaxis(density, 2, 0).astype(np.complex64),

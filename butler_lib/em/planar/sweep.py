@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy import constants, linalg, sparse
 from scipy.interpolate import BarycentricInterpolator
 
 from butler_lib.circuits.metal import surface_ohm
-from butler_lib.em.planar import copper, fullwave
+from butler_lib.em.planar import copper, farfield, fullwave
 from butler_lib.em.planar.energy import Sources, Term, energy, on_one_grid
 from butler_lib.em.planar.fullwave import Kernel, Scales
 from butler_lib.em.planar.greens import Complex, Real
@@ -17,11 +17,11 @@ from butler_lib.em.planar.ground import Slots
 from butler_lib.em.planar.integrals import Single, hull
 from butler_lib.em.planar.mesh import Sheet
 from butler_lib.em.planar.patterns import Field, Statics, find_patterns
-from butler_lib.em.planar.radiation import Tail, radiation
+from butler_lib.em.planar.radiation import ETA0_OHM, Tail, radiation, spectrum
 from butler_lib.substrate import Substrate
 from butler_lib.threads import in_threads
 
-ETA0_OHM = constants.mu_0 * constants.c
+_CHARGES = 2  # their place among the `_fields`
 
 
 def wavenumber(f_ghz: Real) -> Real:
@@ -63,6 +63,8 @@ class Sweep:
 
     probed: Complex  # frequency, probe, source: current in A
     density: Complex  # axis, cell, source: current density in A/mm at the middle frequency
+    # For a frequency's index and the sources' volts for each port: its gains, and its losses.
+    far: Callable[[int, Complex], tuple[Real, Real]]
 
 
 @dataclass(frozen=True)
@@ -104,11 +106,15 @@ def sweep(
         BarycentricInterpolator(nodes, np.eye(len(nodes)))(k0) if len(k0) > 1 else np.ones((1, 1))
     )
 
-    def radiated() -> list[Term]:
+    spacing = scales.coarsest_mm
+
+    @cache
+    def radiating() -> tuple[Real, Single, list[Tail]]:
         ours = [replace(tail, currents=seen_by(sparse.csr_array(tail.currents))) for tail in tails]
-        spacing = scales.coarsest_mm
-        points, moments = _moments(parts, columns, board, spacing)
-        lost = [radiation(points, moments, ours, substrate, k, spacing) / k**2 for k in nodes]
+        return *_moments(parts, columns, board, spacing), ours
+
+    def radiated() -> list[Term]:
+        lost = [radiation(*radiating(), substrate, k, spacing) / k**2 for k in nodes]
         return [(k0[:, None] ** 2 * between, np.array(lost))]
 
     jobs: list[Callable[[], list[Term]]] = [
@@ -116,7 +122,8 @@ def sweep(
         for job in _fields(parts, columns, kernels, between, band)
     ]
     jobs += [partial(_details, parts, columns, ground, board, band), *[radiated] * bool(tails)]
-    terms = [term for found in in_threads(lambda job: job(), jobs) for term in found]
+    by_job = in_threads(lambda job: job(), jobs)
+    terms = [term for found in by_job for term in found]
 
     factors, matrices = np.hstack([t[0] for t in terms]), np.vstack([t[1] for t in terms])
     matrices = (matrices + matrices.swapaxes(1, 2)).reshape(len(matrices), -1) / 2
@@ -131,7 +138,24 @@ def sweep(
         @ amounts[len(k0) // 2][own]
         for p, own in zip(parts, columns, strict=True)
     ]
-    return Sweep(seen @ np.array(amounts), np.concatenate(density, axis=1))
+
+    def far(index: int, volts: Complex) -> tuple[Real, Real]:
+        driven, k, (points, moments, ours) = amounts[index] @ volts, k0[index], radiating()
+        ours = [replace(tail, currents=tail.currents @ driven) for tail in ours]
+        waves = partial(spectrum, points, moments @ driven, ours, substrate, k, spacing)
+        # Of the terms before radiation's, the charges' lose to the dielectric, the rest to copper.
+        row = factors[index, : -len(nodes)]
+        counts = [sum(len(term[1]) for term in found) for found in by_job[:-1]]
+        dielectric = np.repeat(range(len(counts)), counts) == _CHARGES
+        heat = [
+            ((own * row.real @ matrices[: len(row)]).reshape(len(driven), -1) @ driven).T
+            for own in (dielectric, ~dielectric)
+        ]
+        powers = farfield.escaping(waves, substrate, k, scales.span_mm)
+        heated = ETA0_OHM * (np.array(heat) * driven.T.conj()).sum(axis=-1).real
+        return farfield.cuts(waves, substrate, k), np.vstack([powers, heated]).T
+
+    return Sweep(seen @ np.array(amounts), np.concatenate(density, axis=1), far)
 
 
 def _drive(sheet: Sheet, sources: sparse.csr_array) -> Real:
