@@ -79,8 +79,8 @@ def advice(spec: Spec, table: pd.DataFrame) -> tuple[str, bool]:
     text += f"Targets are missed at an end of the {' and '.join(sorted(failing)).lower()}. "
     if failing - {"Thickness"}:
         text += (
-            "Measure a test strip first: order two lengths of 50 Ω line on this laminate, and "
-            "design again with what `butler laminate` finds from them. "
+            "Measure a test strip first: order strip.zip, which is in order.zip, and design again "
+            "with what `butler laminate` finds from it. "
         )
     if "Thickness" in failing:
         text += "A strip's delay does not show its thickness: have the maker measure the sheet."

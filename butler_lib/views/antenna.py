@@ -14,13 +14,13 @@ from butler_lib.design.export.artwork import Artwork
 from butler_lib.em.layout import Layout
 from butler_lib.em.planar.farfield import ANGLES_DEG
 from butler_lib.em.planar.solver import Solution
-from butler_lib.views.beams import HEADINGS, polar_axes
+from butler_lib.views.beams import HEADINGS, polar_figure
 from butler_lib.views.layouts import draw_currents, draw_layout, polygons_path
 from butler_lib.views.style import port_colour, subplots
 
 
 def plot_gains(ax: Axes, levels_db: ArrayLike, **style: Any) -> None:
-    """One curve on `polar_axes` for each column of `levels_db`, which is over `ANGLES_DEG`."""
+    """One curve on polar axes for each column of `levels_db`, which is over `ANGLES_DEG`."""
     for port, level in enumerate(np.transpose(levels_db), 1):
         look = {"color": port_colour(port), "label": f"Input {port}", **style}
         ax.plot(np.radians(ANGLES_DEG), np.maximum(level, ax.get_ylim()[0]), **look)
@@ -29,11 +29,10 @@ def plot_gains(ax: Axes, levels_db: ArrayLike, **style: Any) -> None:
 def beams_figure(solution: Solution, f_ghz: float) -> Figure:
     """Each input's realised gain in the plane of the row; its cross-polarisation is dotted."""
     co, cross = beams.gains_dbi(solution, f_ghz)
-    figure, ax = subplots(size=(7.6, 4.6), subplot_kw={"projection": "polar"})
-    polar_axes(ax, co.max(), "Realised gain (dBi)")
+    figure, (ax,) = polar_figure(co.max(), ["Realised gain (dBi)"])
     plot_gains(ax, co)
     plot_gains(ax, cross, linestyle=":", linewidth=1, label=None)
-    figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=9)
+    figure.legend(loc="upper center", ncols=4, frameon=False, fontsize=9)
     return figure
 
 

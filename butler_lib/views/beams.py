@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from butler_lib.analysis.beams import ElementPattern, pattern
 from butler_lib.circuits.waves import db
-from butler_lib.views.style import port_colour
+from butler_lib.views.style import port_colour, subplots
 
 HEADINGS = {
     "direction_deg": "Direction (°)",
@@ -36,14 +37,20 @@ def beam_axes(ax: Axes, top_db: float = 8.0, span_db: float = 28.0) -> Axes:
     return ax
 
 
-def polar_axes(ax: Any, peak_db: float, label: str, span_db: float = 30.0) -> Any:
-    """Make polar axes the half plane above an array, with broadside upwards."""
-    top = 5 * np.ceil(peak_db / 5)
-    ax.set(theta_zero_location="N", theta_direction=-1, thetalim=np.radians([-90, 90]))
-    ax.set(rlim=(top - span_db, top), rticks=np.arange(top, top - span_db, -10))
-    ax.set_thetagrids(range(-90, 91, 30))
-    ax.text(0.5, 0.17, label, transform=ax.transAxes, ha="center")
-    return ax
+def polar_figure(peak_db: float, labels: Sequence[str]) -> tuple[Figure, list[Axes]]:
+    """Half planes above an array, side by side, with broadside upwards and 30 dB of levels."""
+    count, top = len(labels), 5 * np.ceil(peak_db / 5)
+    size = (6.8, 4.2) if count == 1 else (4.8 * count, 3.2)
+    figure, axes = subplots(1, count, size=size, squeeze=False, subplot_kw={"projection": "polar"})
+    figure.set_layout_engine("none")  # it would keep room for the whole circle
+    side = 0.84 * size[0] / count / size[1]
+    for k, (ax, label) in enumerate(zip(axes.flat, labels, strict=True)):
+        ax.set(theta_zero_location="N", theta_direction=-1, xlim=np.radians([-90, 90]))
+        ax.set(rlim=(top - 30, top), rticks=np.arange(top, top - 30, -10))
+        ax.set_thetagrids(range(-90, 91, 30))
+        ax.set_position([(k + 0.08) / count, 0.14 - side / 4, 0.84 / count, side])
+        figure.text((k + 0.5) / count, 0.03, label, ha="center")
+    return figure, list(axes.flat)
 
 
 def plot_beams(

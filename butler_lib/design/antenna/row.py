@@ -7,17 +7,21 @@ import numpy as np
 from butler_lib.analysis.merit import band_edges_ghz
 from butler_lib.circuits.microstrip import microstrip
 from butler_lib.circuits.waves import db
+from butler_lib.design.antenna.beams import beam_table
 from butler_lib.design.antenna.patch import WIDEST, Patch, tune
 from butler_lib.design.cells import Style
 from butler_lib.design.plans import feeds
 from butler_lib.design.production.maker import maker_of
 from butler_lib.design.record import Design
 from butler_lib.design.spec import Spec
-from butler_lib.design.tuning.bench import CELL_LEVEL, LEVEL, sweep_ghz
+from butler_lib.design.tuning.bench import CELL_LEVEL, sweep_ghz
 from butler_lib.em.layout import Layout, merge
 from butler_lib.em.planar.solver import Solution, simulate
 
 _SPAN = 0.06  # of f0, to each side: more than a patch's band
+# On a board thicker than this, in wavelengths, the feeds' bends radiate enough to add to the beams
+# or to weaken them. The length of line between them and the patches decides which.
+_STRAY = 0.015
 
 
 @dataclass(frozen=True)
@@ -66,18 +70,30 @@ def design_array(design: Design) -> Array:
     first, steps = Patch.cavity(style, WIDEST * spacing), np.array(matrix.steps_deg)
     patch = tune(first, lambda *trial: solve(*trial)[0], steps, CELL_LEVEL)
     inner = solve(patch, CELL_LEVEL, f_ghz)[:, count // 2, count // 2]
-    layout = joined(design.plan.layout(), style, patch, spacing)
+    leads_deg = (0, 120, 240) if spec.height > _STRAY else (0,)
+    layouts = [joined(design.plan.layout(), style, patch, spacing, deg) for deg in leads_deg]
+    layout = max(layouts, key=lambda one: _mean_gain_db(one, spec)) if layouts[1:] else layouts[0]
     far_ghz = np.unique([*spec.band_ghz, spec.f0_ghz])
-    solution = simulate(layout, f_ghz, level=LEVEL, estimate=False, quiet=True, far_ghz=far_ghz)
+    solution = simulate(
+        layout, f_ghz, level=CELL_LEVEL, estimate=False, quiet=True, far_ghz=far_ghz
+    )
     return Array(spec, patch, band_edges_ghz(f_ghz, -10 - db(inner), spec.f0_ghz), layout, solution)
 
 
-def joined(matrix: Layout, style: Style, patch: Patch, spacing_mm: float) -> Layout:
-    """The `matrix` with feeds of equal phase and a patch on each output."""
+def _mean_gain_db(layout: Layout, spec: Spec) -> float:
+    solution = simulate(layout, spec.f0_ghz, level=0, quiet=True, far_ghz=spec.f0_ghz)
+    return float(beam_table(solution, spec.f0_ghz).peak_db.mean())
+
+
+def joined(
+    matrix: Layout, style: Style, patch: Patch, spacing_mm: float, lead_deg: float
+) -> Layout:
+    """The `matrix` with feeds of equal phase and a patch on each output, `lead_deg` further on."""
     n = len(matrix.ports) // 2
     row = patch.row(style, n, spacing_mm)
     y, to = (np.array([p.y for p in ports[: n // 2]]) for ports in (matrix.ports[n:], row.ports))
     paths = feeds.equalised(style, lambda trims: feeds.spread(style, y, to, trims), n // 2)
+    paths = [[*p[:-1], (p[-1][0] + lead_deg / style.deg_per_mm(), p[-1][1])] for p in paths]
     lines = feeds.bundle(style, paths).transformed(dx_mm=matrix.ports[n].x)
     copper = *matrix.top, *lines.top, *row.transformed(dx_mm=lines.ports[n].x).top
     return replace(matrix, top=merge(copper), ports=matrix.ports[:n])

@@ -24,6 +24,8 @@ from butler_lib.errors import InputError
 from butler_lib.threads import in_threads
 
 _SETTLED = 5e-6  # what one more block of patterns would change S by, at the top of the band
+# Sharp resonances magnify rounding, so the change may stop falling. More patterns then do harm.
+_ROUNDING = 2e-4
 _MOST_BLOCKS = 400
 _BALANCED = 0.003  # the energy of the last step towards a static solution, over the first one's
 _MOST_STEPS = 12
@@ -149,7 +151,7 @@ def find_patterns(statics: Statics, drive: Real, k0_max: float) -> Real:
     inductance = currents.T @ fluxes
     elastance = np.zeros_like(inductance)
     force = drive - fluxes @ np.linalg.solve(inductance, currents.T @ drive)
-    previous = np.array(np.inf)
+    previous, last_change = np.array(np.inf), np.inf
     for _ in range(_MOST_BLOCKS):
         block = _directions(statics.charging_currents(force))
         block = _directions(block - currents @ np.linalg.solve(inductance, fluxes.T @ block), 1.0)
@@ -169,9 +171,10 @@ def find_patterns(statics: Statics, drive: Real, k0_max: float) -> Real:
         # The next block would change it less, as the square of this one's resonance is higher.
         new = np.s_[-block.shape[1] :, -block.shape[1] :]
         fall = k0_max**2 / linalg.eigvalsh(elastance[new], inductance[new])[0]
-        if fall < 0.5 and fall * abs(response - previous).max() < _SETTLED:
+        change = fall * abs(response - previous).max()
+        if fall < 0.5 and (change < _SETTLED or last_change <= change < _ROUNDING):
             return currents
-        previous = response
+        previous, last_change = response, change
     raise InputError("the layout has too many resonances below the top of the band")
 
 

@@ -103,9 +103,17 @@ def simulate(
         return skrf.Network(frequency=frequency, s=s, z0=ports.Z0_OHM, comments=comments)
 
     def far() -> FarField:
-        fine, coarse, share = solved[level], solved[max(level - 1, 0)], mesh.LEVELS[level].left
-        field = (1 + share) * np.sqrt(fine["gain"]) - share * np.sqrt(coarse["gain"])
-        power = (1 + share) * fine["power"] - share * coarse["power"]
+        """For each watt that is accepted, the meshes differ little; S says how many are."""
+
+        def accepted(s: Complex) -> Real:
+            return (1 - (abs(s[marks]) ** 2).sum(axis=1)).clip(1e-12)
+
+        share, taken = mesh.LEVELS[level].left, accepted(network(level).s)
+        field, power = np.zeros(()), np.zeros(())
+        for weight, one in ((1 + share, solved[level]), (-share, solved[max(level - 1, 0)])):
+            scale = (taken / accepted(one["s"]))[..., None]
+            field = field + weight * np.sqrt(one["gain"] * scale[..., None, None])
+            power = power + weight * one["power"] * scale
         return FarField(f[marks], field.clip(0) ** 2, power)
 
     fine, cached = solved[level], not any("fresh" in arrays for arrays in solved.values())
