@@ -8,7 +8,7 @@ from shapely import Polygon, box
 
 Point = tuple[float, float]
 
-NOTCH = 0.75  # of the line's width: cancels a square bend's capacitance, as a mitre does
+NOTCH = 0.8  # of the line's width: cancels a square bend's capacitance, as a mitre does
 
 
 def trace(points: Sequence[Point], w_mm: float) -> list[Polygon]:

@@ -21,8 +21,9 @@ _CLOSE_DEG = 0.3
 
 
 def fold_mm(style: Style) -> float:
-    """From one leg to the next: three heights of bare board, so that they hardly couple."""
-    return style.w_mm + max(3 * style.substrate.h_mm, style.rules.min_gap_mm)
+    """From one leg to the next: three to six heights apart, so that they hardly couple."""
+    h = style.substrate.h_mm
+    return style.w_mm + max(3 * h, min(6 * h, 40 / style.deg_per_mm()), style.rules.min_gap_mm)
 
 
 def least_pitch_mm(style: Style) -> float:
