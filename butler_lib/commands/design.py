@@ -18,9 +18,10 @@ if TYPE_CHECKING:
 TARGET_MISSED = 3
 
 _FILES = ["summary.json", "layout.json", "board.kicad_pcb", "layout.dxf"]
-_FILES += ["matrix.kicad_mod", "order.zip"]
-_ANTENNA = "array/layout.json", "array/inputs.s{}p", "array/patterns.csv", "order/antenna.json"
-_SOMETIMES = {"matrix.s8p", "matrix.s16p", *(name.format(n) for name in _ANTENNA for n in (4, 8))}
+_FILES += ["matrix.kicad_mod"]
+_SOMETIMES = ["matrix.s8p", "matrix.s16p", "order.zip"]
+_SOMETIMES += [f"order/{name}.json" for name in ("antenna", "matrix", "strip")]
+_SOMETIMES += [f"array/{n}" for n in ("layout.json", "inputs.s4p", "inputs.s8p", "patterns.csv")]
 _FAN_OUT = "fanout"
 
 
@@ -77,18 +78,18 @@ def _design(spec: "Spec", args: argparse.Namespace) -> bool:
         if spec.antenna:
             say("Tuning the patches, and solving the matrix, the feeds and the patches as one")
         board.write(out)
-        more = [spec.touchstone, *(name.format(spec.n) for name in _ANTENNA if spec.antenna)]
-        for name in _SOMETIMES - set(more):  # an earlier design's must not pass for this one's
+        for name in set(_SOMETIMES) - set(board.files()):  # or it would pass for this design's
             (out / name).unlink(missing_ok=True)
         gerbers = sorted(f"gerber/{path.name}" for path in (out / "gerber").glob("board*"))
         ends = cache(lambda: at_the_ends(board, solving.result()))
-        write_page(board, out, [*_FILES, *more, *gerbers], ends)
+        write_page(board, out, [*_FILES, *board.files(), *gerbers], ends)
     say(f"Simulated, worst input: {describe(board.worst)}; {board.layout.area_mm2:.0f} mm²")
     if board.misses:
         warnings.warn(verdict(board), InputWarning, stacklevel=1)
     else:
         say(verdict(board))
-    for doubt in (*board.order.doubts, *(board.array.doubts() if board.array else ())):
+    doubts = board.order.doubts if board.order else []
+    for doubt in doubts + (board.array.doubts() if board.array else []):
         warnings.warn(doubt, InputWarning, stacklevel=1)
     say(advice(spec, ends())[0])
     print(f"Wrote {out}; open {out / 'index.html'}")
@@ -112,7 +113,7 @@ def _check_folder(out: Path) -> None:
     from butler_lib.design.record import Design
 
     check_writable(out)
-    names = *_FILES, *sorted(_SOMETIMES), "index.html", "gerber", "order"
+    names = *_FILES, *_SOMETIMES, "index.html", "gerber"
     present = [name for name in names if (out / name).exists()]
     if present:
         try:

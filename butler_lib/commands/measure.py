@@ -70,7 +70,8 @@ def register(subparsers: Any) -> None:
         action="append",
         default=[],
         metavar="[PORT=]LENGTH",
-        help="feed line to take off, such as 85ps or 5=12mm; may be repeated",
+        help="feed line to take off, such as 85ps or 5=12mm; may be repeated (default: the "
+        "feeds of the --design's order)",
     )
     add("--z0", type=float, metavar="OHMS", help="reference impedance of the result")
 

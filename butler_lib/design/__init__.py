@@ -8,7 +8,8 @@ Reading order:
 4. `choice`: which families, and why.
 5. `flow`: the order of the work, which is done by `tuning/`.
 6. `record`, `verification` and `tolerance`: the result, and its verdict.
-7. `export/`: the maker's files. `production/` and `sweep`: many boards.
+7. `antenna/`: patches on the outputs. `order/`: connectors and a test strip.
+8. `export/`: the maker's files. `production/` and `sweep`: many boards.
 
 `siw/` designs lesson 10's waveguide matrix, and stands apart.
 """

@@ -2,10 +2,12 @@
 
 import json
 import time
+import warnings
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import skrf
 
@@ -22,10 +24,12 @@ from butler_lib.design.rules import check_rules
 from butler_lib.design.tuning.bench import LEVEL, sweep_ghz
 from butler_lib.em.layout import Layout
 from butler_lib.em.planar.solver import Solution, simulate
+from butler_lib.errors import InputError, InputWarning
 from butler_lib.files import PathLike, write_text
 from butler_lib.showing import SelfDrawing
 
 FINAL_LEVEL = LEVEL
+_Part = TypeVar("_Part")
 
 
 @dataclass(frozen=True)
@@ -51,18 +55,21 @@ class Verified(SelfDrawing):
         return self.design.spec.targets.misses(self.worst)
 
     @cached_property
-    def order(self) -> Order:
+    def order(self) -> Order | None:
         """The connectors' landings and feeds, which are solved on first use."""
-        return Order.of(self.design)
+        return _if_possible("the order", Order.of, self.design)
 
     @cached_property
     def array(self) -> Array | None:
         """The matrix with the spec's antenna, if it has one. It is solved on first use."""
-        return design_array(self.design) if self.design.spec.antenna else None
+        wanted = self.design.spec.antenna
+        return _if_possible("the antenna", design_array, self.design) if wanted else None
 
     @cached_property
     def boards(self) -> dict[str, Board]:
         """The boards of the order by name; the first is the one that the spec asks for."""
+        if not self.order:
+            return {}
         antenna = {"antenna": self.order.antenna(self.array.layout)} if self.array else {}
         return antenna | {"matrix": self.order.matrix(), "strip": self.order.strip()}
 
@@ -76,6 +83,7 @@ class Verified(SelfDrawing):
         return {
             name: pack.artwork(self.order, name, board, solved.get(name, ()))
             for name, board in self.boards.items()
+            if self.order
         }
 
     def summary(self) -> dict[str, Any]:
@@ -99,7 +107,15 @@ class Verified(SelfDrawing):
             table = beams.beam_table(self.array.solution, self.design.spec.f0_ghz).round(2)
             known = table.astype(object).where(table.notna(), None)  # JSON has no NaN
             results["antenna"] = {"patch": asdict(self.array.patch), **known.to_dict("list")}
-        return results | {"order": self.order.to_dict()} | self.design.to_dict()
+        if self.order:
+            results["order"] = self.order.to_dict()
+        return results | self.design.to_dict()
+
+    def files(self) -> list[str]:
+        """The files that `write` makes for this board and not for every one."""
+        names = [self.design.spec.touchstone, *["order.zip"] * bool(self.order)]
+        names += [f"array/{name}" for name in beams.names(self.design.spec.n) if self.array]
+        return names + [f"order/{name}.json" for name in self.boards]
 
     def write(self, out_dir: PathLike) -> None:
         """Write `summary.json`, `layout.json`, `matrix.sNp`, the maker's files and `array/`."""
@@ -112,9 +128,19 @@ class Verified(SelfDrawing):
         write_text(out / "matrix.kicad_mod", footprint_text(self.layout, rules))
         for name, board in self.boards.items():
             board.layout.save(out / "order" / f"{name}.json")
-        pack.write(self.order, self.artworks, out / "order.zip")
+        if self.order:
+            pack.write(self.order, self.artworks, out / "order.zip")
         if self.array:
             beams.write(self.array.layout, self.array.solution, out / "array")
+
+
+def _if_possible(what: str, make: Callable[[Design], _Part], design: Design) -> _Part | None:
+    """A finished matrix is not lost for the want of what goes round it."""
+    try:
+        return make(design)
+    except InputError as error:
+        warnings.warn(f"{what} is left out: {error}", InputWarning, stacklevel=4)
+        return None
 
 
 def verify(design: Design, *, use_cache: bool = True) -> Verified:

@@ -4,6 +4,8 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from butler_lib.circuits import checks
 from butler_lib.circuits.matrix import Matrix
 from butler_lib.circuits.topologies import double
@@ -30,13 +32,29 @@ class Reference:
     feeds: tuple[Feed, ...] = ()  # from each port of the ordered board to the matrix
     half_thru: Feed = Feed()  # what a TRL calibration with the order's strip takes off
 
-    def feeds_left(self, after_trl: bool) -> dict[int, Feed]:
-        """What lies between a calibration's planes and the matrix, by port."""
+    def feeds_left(self, board: Sweep, after_trl: bool) -> dict[int, Feed]:
+        """What lies between the planes of `board` and the matrix, by port."""
+        if len(self.feeds) != board.ports or (not after_trl and self._is_bare(board)):
+            return {}
         gone = self.half_thru if after_trl else Feed()
         return {
             port: Feed(feed.delay_ps - gone.delay_ps, loss_db=feed.loss_db - gone.loss_db)
             for port, feed in enumerate(self.feeds, 1)
         }
+
+    def _is_bare(self, board: Sweep) -> bool:
+        """Whether the group delay is nearer to the matrix's own than to that with its feeds."""
+        n, (low, high) = board.ports // 2, 1e9 * (self.f0_ghz or 0) * np.array([0.97, 1.03])
+        f_hz = board.f_hz[(board.f_hz >= low) & (board.f_hz <= high)]
+        if len(f_hz) < 2 or self.response.ports != board.ports:
+            return False
+        ours, theirs = (
+            one.mirrored().at(f_hz).phasors()[:, n:, :n] for one in (self.response, board)
+        )
+        apart = np.nan_to_num(theirs * ours.conj())
+        turns = np.angle((apart[1:] * apart[:-1].conj()).sum(axis=(1, 2)))
+        later_ps = -1e12 * turns.sum() / (2 * np.pi * np.ptp(f_hz))
+        return bool(apart.any() and later_ps < np.mean([feed.delay_ps for feed in self.feeds]))
 
 
 def read_reference(path: PathLike) -> Reference:

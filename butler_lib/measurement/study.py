@@ -128,10 +128,10 @@ def measure(
     stitched = replace(stitched, board=board)
     if port_order:
         stitched = stitched.reordered(tuple(port_order))
-    ordered = not feeds and reference is not None and len(reference.feeds) == board.ports
-    if ordered and reference:
-        left = reference.feeds_left(calibration is not None and "TRL" in calibration.title)
-        stitched = replace(stitched, board=extend_ports(stitched.board, left, None))
+    after_trl = calibration is not None and "TRL" in calibration.title
+    ordered = reference.feeds_left(stitched.board, after_trl) if reference and not feeds else {}
+    if ordered:
+        stitched = replace(stitched, board=extend_ports(stitched.board, ordered, None))
     notes += stitched.board.notes
     f0_ghz, band = _frequencies(stitched.board, f0_ghz, band_ghz, notes)
     corrections = (

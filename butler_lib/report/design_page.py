@@ -148,7 +148,8 @@ def write_page(
     page.table(
         pd.DataFrame(sizes, index=pd.Index(design.plan.names, name="Dimension")), "Dimensions.", 3
     )
-    add_order(page, board)
+    if board.order:
+        add_order(page, board, board.order)
     _tolerances(tolerances, spec, ends() if ends else tolerance.at_the_ends(board))
     page.write(out / "index.html")
 

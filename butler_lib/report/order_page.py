@@ -45,9 +45,9 @@ def commands(order: Order) -> dict[str, str]:
     }
 
 
-def add_order(page: Page, board: Verified) -> None:
+def add_order(page: Page, board: Verified, order: Order) -> None:
     """The boards, their feeds, and what to do with them."""
-    order, spec, matrix = board.order, board.design.spec, board.design.matrix
+    spec, matrix = board.design.spec, board.design.matrix
     page.heading("The order")
     for doubt in order.doubts:
         page.text(doubt, "warning")
@@ -68,16 +68,16 @@ def add_order(page: Page, board: Verified) -> None:
     at = network.f / 1e9, matrix.steps_deg, spec.f0_ghz, spec.band_ghz, matrix.arrays
     worst = worst_input(pd.DataFrame(band_figures(order.at_connectors(network.s), *at)))
     page.text(f"At the connectors, expect {describe(worst.to_dict()).replace('-', '−')}.")
-    _bench_sheet(page, board)
+    _bench_sheet(page, board, order)
 
 
-def _bench_sheet(page: Page, board: Verified) -> None:
-    order, spec, (first, *others) = board.order, board.design.spec, board.boards
+def _bench_sheet(page: Page, board: Verified, order: Order) -> None:
+    spec, (first, *others) = board.design.spec, board.boards
     typed, count = commands(order), sum(len(b.layout.ports) for b in board.boards.values())
     page.heading("Bench sheet")
     page.text(
         f"1. Send order.zip to the board maker; it is the {first}. Order "
-        f"{' and '.join(f'{name}.zip' for name in others)}, inside it, from the same sheet."
+        f"{' and '.join(f'{name}.zip' for name in others)}, which it holds, from the same sheet."
     )
     page.items(pack.note(order, first, board.artworks[first]))
     page.text(

@@ -32,7 +32,8 @@ def main():
 
     start = time.perf_counter()
     with workers() as pool:
-        done = design(Spec.load(data_path("specs", f"{args.name}.toml")), executor=pool, **options)
+        spec = Spec.load(data_path("specs", f"{args.name}.toml"))
+        done = design(spec, executor=pool, compact=False, **options)
     board = verify(done)
     store(done := board.design)
     print(

@@ -20,6 +20,9 @@ from butler_lib.design.spec import Spec, Targets
 from butler_lib.design.tuning.bench import sweep_ghz
 from butler_lib.em.layout import Layout
 from butler_lib.em.planar.solver import simulate
+from butler_lib.errors import InputError, InputWarning
+from butler_lib.measurement.reference import read_reference
+from butler_lib.measurement.study import measure
 
 SPEC = data_path("specs", "ism_5g8.toml")
 
@@ -113,6 +116,22 @@ def test_one_call_shows_a_bar_and_its_result_draws_itself(designed, capsys):
     assert board.layout == Layout.load(designed[0] / "layout.json")
     shown = board._repr_html_()
     assert "meets all its targets" in shown and "<img" in shown and "Chosen: folded" in shown
+
+
+def test_the_bare_matrixs_own_file_has_no_feeds_taken_off(designed):
+    reference = read_reference(designed[0])
+    study = measure(designed[0] / "matrix.s8p", reference=reference)
+    assert len(reference.feeds) == 8 and not study.corrections and not study.diagnosis.causes
+
+
+def test_a_matrix_is_still_written_when_its_order_cannot_be_drawn(designed, monkeypatch, tmp_path):
+    def refuse(_):
+        raise InputError("no room")
+
+    monkeypatch.setattr(verification.Order, "of", refuse)
+    with pytest.warns(InputWarning, match="the order is left out: no room"):
+        verification.verify(Design.load(designed[0] / "summary.json")).write(tmp_path)
+    assert (tmp_path / "matrix.kicad_mod").exists() and not (tmp_path / "order.zip").exists()
 
 
 def test_somebody_elses_file_is_not_overwritten(tmp_path, capsys):

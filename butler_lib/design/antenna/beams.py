@@ -44,20 +44,24 @@ def budget(solution: Solution, f_ghz: float) -> pd.DataFrame:
     return 100 * table.assign(total=table.sum(axis=1))
 
 
-def write(layout: Layout, solution: Solution, out: Path) -> list[str]:
-    """Write the layout, the inputs' S-parameters and the patterns; return their names."""
+def names(inputs: int) -> list[str]:
+    """Of the files that `write` makes."""
+    return ["layout.json", f"inputs.s{inputs}p", "patterns.csv"]
+
+
+def write(layout: Layout, solution: Solution, out: Path) -> None:
+    """Write the layout, the inputs' S-parameters and the patterns."""
     assert solution.far is not None
-    names = ["layout.json", f"inputs.s{len(layout.ports)}p", "patterns.csv"]
+    drawing, network, patterns = (out / name for name in names(len(layout.ports)))
     rows = [
         f"{port},{f_ghz:.9g},{angle:g},{level:.3f}\n"
         for f_ghz in solution.far.f_ghz
         for port, levels in enumerate(gains_dbi(solution, f_ghz)[0].T, 1)
         for angle, level in zip(ANGLES_DEG, levels, strict=True)
     ]
-    layout.save(out / names[0])
-    write_text(out / names[1], solution.touchstone())
-    write_text(out / names[2], "input,freq_ghz,angle_deg,gain_dbi\n" + "".join(rows))
-    return names
+    layout.save(drawing)
+    write_text(network, solution.touchstone())
+    write_text(patterns, "input,freq_ghz,angle_deg,gain_dbi\n" + "".join(rows))
 
 
 def _index(solution: Solution, f_ghz: float) -> int:

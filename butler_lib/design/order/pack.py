@@ -89,6 +89,8 @@ def note(order: Order, name: str, drawn: Artwork) -> list[str]:
     """What the maker must know."""
     spec: Spec = order.design.spec
     sheet, rules, (left, bottom, right, top) = spec.substrate, spec.rules, drawn.outline.bounds
+    clear_mm = rules.edge_clearance_mm
+    edge = f"ends {clear_mm:g} mm from the edge" if clear_mm else "is meant to reach the edge"
     laminate = " ".join(sheet.laminate.split()) or "any with these figures"
     return [
         f"Board: the {name}, {right - left:.1f} x {top - bottom:.1f} mm, two layers.",
@@ -100,7 +102,7 @@ def note(order: Order, name: str, drawn: Artwork) -> list[str]:
         "Finish: immersion silver or OSP. Not ENIG: nickel is lossy at this frequency.",
         "Solder mask: as drawn. The lines are meant to be bare.",
         f"Smallest track {rules.min_width_mm:g} mm, gap {rules.min_gap_mm:g} mm, and plated hole "
-        f"{rules.via_drill_mm:g} mm. Copper ends {rules.edge_clearance_mm:g} mm from the edge.",
+        f"{rules.via_drill_mm:g} mm. Copper {edge}.",
         f"Connectors, fitted by the buyer: {order.landing.connector.name}.",
     ]
 
