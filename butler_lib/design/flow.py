@@ -18,7 +18,7 @@ from butler_lib.design.plans.rails import Rails
 from butler_lib.design.record import Cost, Design, Trial
 from butler_lib.design.spec import Spec, Targets
 from butler_lib.design.tuning import components
-from butler_lib.design.tuning.bench import CELL_LEVEL, LEVEL, SLOPE_LEVEL, Bench
+from butler_lib.design.tuning.bench import CELL_LEVEL, LEVEL, SLOPE_LEVEL, Bench, is_long
 from butler_lib.design.tuning.fitting import design_rails
 from butler_lib.design.tuning.limiting import limit
 from butler_lib.design.tuning.objectives import Limits, limit_ratios, penalties
@@ -58,6 +58,12 @@ _RAILS = (
     _Pass("composite", CELL_LEVEL, 0.03, 1, 0.05, 2, 0.7, 0.9),
     _Pass("assembled", LEVEL - 1, 0.04, 1, 0.02, 7, 0.8, 0.85),
     _Pass("assembled", LEVEL, 0.01, 1, 0.02, 4, 0.93, 0.99),
+)
+# Each solve takes minutes, and a long step in a hundred dimensions is too often wasted.
+_LONG = (
+    _RAILS[0],
+    _Pass("assembled", LEVEL - 1, 0.015, 2, 0.02, 3, 0.65, 0.8),
+    _RAILS[-1]._replace(most=1, enough=1.0),
 )
 # After a miss. Unlike neighbours couple unequally into two cells that were drawn alike.
 _UNSHARED = (_Pass("assembled", LEVEL - 1, 0.05, 2, 0.01, 8, 0.9, 0.9), _RAILS[-1])
@@ -118,7 +124,7 @@ def design(
         first_cells, plan = design_rails(bench, style, matrix, choice.families, say)
     cells_cost = _cost(bench, started)
     tuner = _Tuner(bench, matrix, say)
-    passes = _COMPACT if choice.compact else _RAILS
+    passes = _COMPACT if choice.compact else _LONG if is_long(spec, plan.layout()) else _RAILS
     stages = {"sized": first_cells, "cells": plan.x}
     stages["composite"] = stages["final"] = tuner.run(passes[0], plan, plan.x)
 
@@ -191,7 +197,9 @@ class _Tuner:
             self._say(f"{_TITLES[how.stage]}, trial {number}: {describe(worst)}{outcome}")
 
         def good_enough(s: np.ndarray) -> bool:
-            share = min(how.enough + _PATIENCE * (len(self.trials) - earlier - 1), 0.99)
+            share = min(
+                how.enough + _PATIENCE * (len(self.trials) - earlier - 1), max(how.enough, 0.99)
+            )
             used = limit_ratios(s, bench.centre, self._steps, targets, self._arrays).max()
             return used <= share if how.enough else limit_ratios(s, *judged).max() <= 1
 

@@ -11,7 +11,7 @@ from butler_lib.design.production.maker import maker_of
 from butler_lib.design.production.response import solve_all
 from butler_lib.design.record import Design
 from butler_lib.design.spec import Spec
-from butler_lib.design.tuning.bench import sweep_ghz
+from butler_lib.design.tuning.bench import is_long, sweep_ghz
 from butler_lib.design.verification import Verified
 from butler_lib.substrate import Substrate
 
@@ -41,9 +41,20 @@ def ends(sheet: Substrate) -> dict[tuple[str, str], Substrate]:
 
 def solve_ends(design: Design, executor: Executor | None = None) -> list[np.ndarray]:
     """S of the board on each of the `ends`, on the coarsest mesh."""
-    layout = design.plan.layout()
-    layouts = [replace(layout, substrate=sheet) for sheet in ends(layout.substrate).values()]
-    return solve_all(layouts, sweep_ghz(design.spec), executor, level=0)
+    return _solved(design, list(ends(design.spec.substrate).values()), executor)
+
+
+def _solved(
+    design: Design, sheets: list[Substrate], executor: Executor | None = None
+) -> list[np.ndarray]:
+    """A long board is joined from its cells, which leaves out how their coupling changes."""
+    plan, f_ghz = design.plan, sweep_ghz(design.spec)
+    by_cells = is_long(design.spec, plan.layout())
+    parts = plan.cells() if by_cells else {"": plan.layout()}
+    made = [replace(part, substrate=sheet) for sheet in sheets for part in parts.values()]
+    found = iter(solve_all(made, f_ghz, executor, level=0))
+    each = [{name: next(found) for name in parts} for _ in sheets]
+    return [plan.joined(solved) if by_cells else solved[""] for solved in each]
 
 
 def at_the_ends(board: Verified, made: list[np.ndarray] | None = None) -> pd.DataFrame:
@@ -53,7 +64,7 @@ def at_the_ends(board: Verified, made: list[np.ndarray] | None = None) -> pd.Dat
     """
     spec, nominal = board.design.spec, board.solution.network
     f_ghz, sheets = sweep_ghz(spec), ends(spec.substrate)
-    (drawn,) = solve_all([board.layout], f_ghz, level=0)
+    (drawn,) = _solved(board.design, [spec.substrate])
     matrix, centre, rows = board.design.matrix, abs(f_ghz - spec.f0_ghz).argmin(), []
     paths = abs(matrix.solve()) > 0.1  # the entries that carry the beams
     lag = -np.unwrap(np.angle(drawn[:, paths]), axis=0).mean(axis=1)

@@ -20,8 +20,8 @@ from butler_lib.views import design as views
 from butler_lib.views.responses import matrix_figure
 from butler_lib.views.style import subplots
 
-# Thickness in wavelengths, and what tests/benchmarks/openems_cells.py finds there.
-_OPENEMS = ((0.039, 0.0, 0.0), (0.066, 0.0, 0.0))
+# Thickness in wavelengths, and what tests/benchmarks/openems_thick.py finds there.
+_OPENEMS = ((0.039, 0.9, 0.14), (0.066, 1.2, 1.25))
 
 
 def verdict(board: Verified) -> str:

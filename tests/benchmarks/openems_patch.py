@@ -16,13 +16,14 @@ import numpy as np
 from scipy.constants import epsilon_0
 from shapely import box
 
-from butler_lib.circuits.waves import db
+from butler_lib.circuits.waves import C_MM_GHZ, db
 from butler_lib.data import data_path
 from butler_lib.design.antenna.patch import Patch
 from butler_lib.design.cells import Style
 from butler_lib.design.spec import Spec
 from butler_lib.em.layout import Port
 from butler_lib.em.openems import model, simulate_openems
+from butler_lib.em.planar import farfield
 from butler_lib.em.planar.solver import simulate
 
 FAR_FIELD = """
@@ -63,8 +64,13 @@ def gains_dbi(layout, f_ghz, w_mm):
         printed = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True, check=True)
     x = meshed.feeds[0].resistor[0][0]
     fed = replace(layout, top=(*layout.top, box(x, -w_mm / 2, 0, w_mm / 2)), ports=(Port(x, 0),))
-    ours = simulate(fed, f_ghz, perfect_copper=True, far_ghz=f_ghz, quiet=True)
-    gain = ours.far.gain[0, 0, 1, 0, 180] / (1 - abs(ours.network.s[0, 0, 0]) ** 2)
+    ours = simulate(fed, f_ghz, perfect_copper=True, quiet=True)
+    # openEMS's feed stops at its source, and that end radiates. So ours stops there too, where
+    # `Solution.far` would continue it for ever.
+    moment = ours.density[0] @ np.diff(ours.cells).prod(axis=(1, 2))
+    k0, zero = 2 * np.pi * f_ghz / C_MM_GHZ, np.zeros(1)
+    gain = farfield.gains(lambda _: moment[:, None, None], sheet, k0, zero, zero).sum()
+    gain /= 1 - abs(ours.network.s[0, 0, 0]) ** 2
     return 10 * np.log10(gain), float(printed.stdout.split()[-1])
 
 

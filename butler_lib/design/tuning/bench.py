@@ -43,6 +43,12 @@ def sweep_ghz(spec: Spec) -> np.ndarray:
     return np.union1d(grid[clear].round(9), marks)
 
 
+def is_long(spec: Spec, layout: Layout) -> bool:
+    """Whether even the coarsest solve of a board takes minutes: it is over seven wavelengths."""
+    left, _, right, _ = layout.bounds
+    return (right - left) * spec.height / spec.substrate.h_mm > 7
+
+
 def _timed(
     layout: Layout, f_ghz: np.ndarray, level: int, use_cache: bool
 ) -> tuple[Solution, float]:
