@@ -113,7 +113,7 @@ def test_a_design_that_misses_says_so_and_is_still_written(designed, monkeypatch
 def test_one_call_shows_a_bar_and_its_result_draws_itself(designed, capsys):
     board = butler_lib.design_board(SPEC)
     assert "100 % |" in capsys.readouterr().out
-    assert board.layout == Layout.load(designed[0] / "layout.json")
+    assert board.layout.to_dict() == Layout.load(designed[0] / "layout.json").to_dict()
     shown = board._repr_html_()
     assert "meets all its targets" in shown and "<img" in shown and "Chosen: folded" in shown
 

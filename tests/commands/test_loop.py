@@ -34,6 +34,7 @@ def row_of(strip, k):
     return replace(strip, top=top, vias=vias, ports=strip.ports[2 * k : 2 * k + 2])
 
 
+@pytest.mark.loop
 @pytest.mark.filterwarnings("ignore::butler_lib.errors.InputWarning")
 def test_a_board_on_a_laminate_that_is_off_is_right_the_second_time(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

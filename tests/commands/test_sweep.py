@@ -39,7 +39,7 @@ def test_the_band_ends_where_the_first_target_is_missed():
 def test_it_writes_a_row_for_each_value_and_keeps_going_past_a_refusal(tmp_path, monkeypatch):
     real = sweep.flow.design
 
-    def design(spec, fine_tune):
+    def design(spec, fine_tune, compact):
         return DESIGN if spec.substrate.h_mm > 0.1 else real(spec)
 
     def simulate(layout, f_ghz, **options):

@@ -28,7 +28,7 @@ class Patch:
 
     @classmethod
     def cavity(cls, style: Style, widest_mm: float = np.inf) -> "Patch":
-        """From Balanis, Antenna Theory, section 14.2, with the substrate's loss added."""
+        """A half-wave line with its fringes, loaded by two slots and the substrate's loss."""
         er, h, k0 = style.substrate.er, style.substrate.h_mm, 2 * np.pi * style.f0_ghz / C_MM_GHZ
         width = min(np.pi / k0 * np.sqrt(2 / (er + 1)), widest_mm)
         gap = max(style.rules.min_gap_mm, 0.6 * h)

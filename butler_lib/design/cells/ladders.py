@@ -53,7 +53,8 @@ class Ladder(Cell):
             1 + wide
         )
         length, middle = (90 / style.deg_per_mm(w) * (1 - wide**2) for w in (w_arm, w_middle))
-        if style.w_mm + style.rules.min_gap_mm > 0.75 * height or least > 0.4 * quarter:
+        gap = style.rules.min_gap_mm
+        if style.w_mm + gap > 0.75 * height or max(least, gap) > 0.4 * quarter:
             raise InputError("its lines and gaps are too wide for a quarter wavelength")
         sizes = height, length, w_arm, w_branch, w_inner, middle, w_middle
         cell = cls(*np.round(sizes, 4).tolist())
