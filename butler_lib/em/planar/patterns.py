@@ -143,6 +143,30 @@ class Statics:
         currents = self.divergence.T @ self._graph.solve(charge - self._floating_charges @ level)
         return currents - self.loop_currents(self.inductance @ currents)  # the path of least energy
 
+    def felt(self, currents: Real) -> list[Real]:
+        """The fluxes of `currents`, and the voltages of the charges that they leave."""
+        jobs = (
+            lambda: self.inductance @ currents,
+            lambda: self.divergence.T @ (self.elastance @ (self.divergence @ currents)),
+        )
+        return in_threads(lambda job: job(), jobs)
+
+
+class _Columns:
+    """A tall matrix with room to grow, as copying it for every block would take a fifth longer."""
+
+    def __init__(self, first: Real) -> None:
+        self._room, self._used = first, first.shape[1]
+
+    def add(self, block: Real) -> Real:
+        """The matrix with `block` on its right."""
+        start, self._used = self._used, self._used + block.shape[1]
+        if self._used > self._room.shape[1]:  # memory that is never written is never taken
+            old, self._room = self._room, np.empty((len(block), 2 * self._used), order="F")
+            self._room[:, :start] = old[:, :start]
+        self._room[:, start : self._used] = block
+        return self._room[:, : self._used]
+
 
 def find_patterns(statics: Statics, drive: Real, k0_max: float) -> Real:
     """Currents, a column for each pattern, for the ports `drive` up to `k0_max`."""
@@ -151,29 +175,27 @@ def find_patterns(statics: Statics, drive: Real, k0_max: float) -> Real:
     inductance = currents.T @ fluxes
     elastance = np.zeros_like(inductance)
     force = drive - fluxes @ np.linalg.solve(inductance, currents.T @ drive)
-    previous, last_change = np.array(np.inf), np.inf
+    previous, last_change, ports = np.array(np.inf), np.inf, currents.T @ drive
+    both = _Columns(currents), _Columns(fluxes)
     for _ in range(_MOST_BLOCKS):
         block = _directions(statics.charging_currents(force))
         block = _directions(block - currents @ np.linalg.solve(inductance, fluxes.T @ block), 1.0)
         # Both matrices are applied afresh, so rounding can spoil a pattern but not its energy.
-        force = statics.inductance @ block
-        voltages = statics.divergence.T @ (statics.elastance @ (statics.divergence @ block))
-        currents, fluxes = np.hstack([currents, block]), np.hstack([fluxes, force])
-        inductance, elastance = (
-            _grown(inductance, currents.T @ force),
-            _grown(elastance, currents.T @ voltages),
-        )
-        ports = currents.T @ drive
+        force, voltages = statics.felt(block)
+        currents, fluxes = both[0].add(block), both[1].add(force)
+        magnetic, electric = np.hsplit(currents.T @ np.hstack([force, voltages]), 2)
+        inductance, elastance = _grown(inductance, magnetic), _grown(elastance, electric)
+        ports = np.vstack([ports, block.T @ drive])
         z = 1j * k0_max * inductance + elastance / (1j * k0_max) + _PORT_IMPEDANCE * ports @ ports.T
         response = 2 * _PORT_IMPEDANCE * ports.T @ np.linalg.solve(z, ports)
         if not block.size:
-            return currents
+            return np.ascontiguousarray(currents)
         # The next block would change it less, as the square of this one's resonance is higher.
         new = np.s_[-block.shape[1] :, -block.shape[1] :]
         fall = k0_max**2 / linalg.eigvalsh(elastance[new], inductance[new])[0]
         change = fall * abs(response - previous).max()
         if fall < 0.5 and (change < _SETTLED or last_change <= change < _ROUNDING):
-            return currents
+            return np.ascontiguousarray(currents)
         previous, last_change = response, change
     raise InputError("the layout has too many resonances below the top of the band")
 
