@@ -37,6 +37,11 @@ def steering_deg(step_deg: ArrayLike, spacing_wl: ArrayLike = 0.5) -> np.ndarray
     return np.degrees(np.arcsin(np.where(np.abs(sine) <= 1, sine, np.nan)))
 
 
+def ideal_waves(count: int, steps_deg: ArrayLike) -> np.ndarray:
+    """What a lossless matrix gives `count` elements, for each step: (elements, beams)."""
+    return np.exp(1j * np.outer(np.arange(count), np.radians(steps_deg))) / np.sqrt(count)
+
+
 def grating_lobes_deg(step_deg: float, spacing_wl: float) -> np.ndarray:
     """The directions, other than `steering_deg`, in which all the elements add in phase."""
     reach = int(number("spacing_wl", spacing_wl, 0.01, 100)) + 1

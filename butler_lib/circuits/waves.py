@@ -70,3 +70,8 @@ def resample(s: np.ndarray, f_ghz: ArrayLike, at_ghz: ArrayLike) -> np.ndarray:
     share = ((at - f[below]) / np.maximum(f[above] - f[below], slack))[..., None, None]
     phase = np.angle(low) + share * np.angle(high * low.conj())
     return (np.abs(low) + share * (np.abs(high) - np.abs(low))) * np.exp(1j * phase)
+
+
+def touchstone_text(network: skrf.Network) -> str:
+    """The network's Touchstone file, in real and imaginary parts."""
+    return network.write_touchstone("network", return_string=True, skrf_comment=False, form="ri")

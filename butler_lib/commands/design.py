@@ -17,8 +17,7 @@ if TYPE_CHECKING:
 
 TARGET_MISSED = 3
 
-_FILES = ["summary.json", "layout.json", "board.kicad_pcb", "layout.dxf"]
-_FILES += ["matrix.kicad_mod"]
+_FILES = ["summary.json", "layout.json", "board.kicad_pcb", "layout.dxf", "matrix.kicad_mod"]
 _SOMETIMES = ["matrix.s8p", "matrix.s16p", "order.zip"]
 _SOMETIMES += [f"order/{name}.json" for name in ("antenna", "matrix", "strip")]
 _SOMETIMES += [f"array/{n}" for n in ("layout.json", "inputs.s4p", "inputs.s8p", "patterns.csv")]

@@ -64,7 +64,9 @@ def run(args: argparse.Namespace) -> int:
         network = solution.network
         notes = [f"{network.comments}, {solution.unknowns:,} unknowns", _convergence(solution)]
     network.comments = "\n".join(f" {note}" for note in notes)
-    text = network.write_touchstone("network", return_string=True, skrf_comment=False, form="ri")
+    from butler_lib.circuits.waves import touchstone_text
+
+    text = touchstone_text(network)
     write_text(args.out, text)
     print(*notes, sep="\n")
     print(f"Wrote {args.out}: {ports} x {ports} S-parameters, {network.frequency}")

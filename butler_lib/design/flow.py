@@ -197,11 +197,11 @@ class _Tuner:
             self._say(f"{_TITLES[how.stage]}, trial {number}: {describe(worst)}{outcome}")
 
         def good_enough(s: np.ndarray) -> bool:
-            share = min(
-                how.enough + _PATIENCE * (len(self.trials) - earlier - 1), max(how.enough, 0.99)
-            )
+            if not how.enough:
+                return limit_ratios(s, *judged).max() <= 1
+            share = how.enough + _PATIENCE * (len(self.trials) - earlier - 1)
             used = limit_ratios(s, bench.centre, self._steps, targets, self._arrays).max()
-            return used <= share if how.enough else limit_ratios(s, *judged).max() <= 1
+            return used <= min(share, max(how.enough, 0.99))
 
         return minimise(
             model(plan, level=how.level),

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import skrf
 
 from butler_lib.analysis.merit import figures_of_merit, worst_input
+from butler_lib.circuits.waves import touchstone_text
 from butler_lib.design.antenna import beams
 from butler_lib.design.antenna.row import Array, design_array
 from butler_lib.design.export.artwork import Artwork
@@ -122,7 +123,7 @@ class Verified(SelfDrawing):
         out = Path(out_dir)
         write_text(out / "summary.json", json.dumps(self.summary(), indent=1) + "\n")
         self.layout.save(out / "layout.json")
-        write_text(out / self.design.spec.touchstone, self.solution.touchstone())
+        write_text(out / self.design.spec.touchstone, touchstone_text(self.solution.network))
         rules = self.design.spec.rules
         export_board(self.layout, rules, out)
         write_text(out / "matrix.kicad_mod", footprint_text(self.layout, rules))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from butler_lib.circuits.waves import touchstone_text
 from butler_lib.files import PathLike, write_text
 from butler_lib.measurement.sweep import Sweep
 
@@ -10,5 +11,5 @@ def write_touchstone(path: PathLike, sweep: Sweep, comment: str) -> None:
     """Version 1, atomically. The comment is ours: a user's text could pose as an option line."""
     network = replace(sweep, comments=f" {comment}").to_network()
     network.frequency.unit = "Hz"
-    text = network.write_touchstone("network", return_string=True, skrf_comment=False, form="ri")
+    text = touchstone_text(network)
     write_text(path, text)

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
+from butler_lib.analysis.beams import ideal_waves
 from butler_lib.circuits.waves import db
 from butler_lib.measurement.stitching import Stitched
 from butler_lib.measurement.study import Study
@@ -143,7 +144,7 @@ def beams_figure(study: Study, spacing_wl: float = 0.5) -> Figure:
     """The beams at f0, over those of the ideal matrix."""
     n = len(study.steps_deg) // study.arrays
     figure, ax = subplots(size=(7.6, 3.8))
-    ideal = np.exp(1j * np.radians(np.outer(range(n), study.steps_deg))) / np.sqrt(n)
+    ideal = ideal_waves(n, study.steps_deg)
     plot_beams(ax, ideal, spacing_wl, label="Ideal", color=GREY, linestyle=":", linewidth=1)
     plot_beams(ax, study.outputs(), spacing_wl, label="Input {}" if n <= 8 else None)
     legend_above(beam_axes(ax, top_db=10 * np.log10(n) + 2), columns=5)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from butler_lib.analysis.beams import lobe_table
-from butler_lib.circuits.waves import db
+from butler_lib.circuits.waves import db, touchstone_text
 from butler_lib.em.layout import Layout
 from butler_lib.em.planar.farfield import ANGLES_DEG, LOSSES
 from butler_lib.em.planar.solver import Solution
@@ -60,7 +60,7 @@ def write(layout: Layout, solution: Solution, out: Path) -> None:
         for angle, level in zip(ANGLES_DEG, levels, strict=True)
     ]
     layout.save(drawing)
-    write_text(network, solution.touchstone())
+    write_text(network, touchstone_text(solution.network))
     write_text(patterns, "input,freq_ghz,angle_deg,gain_dbi\n" + "".join(rows))
 
 

@@ -8,6 +8,7 @@ from scipy.integrate import quad
 from scipy.special import j0
 from shapely import box
 
+from butler_lib.analysis.beams import ideal_waves
 from butler_lib.circuits.waves import C_MM_GHZ, Z0_OHM
 from butler_lib.design.cells import Style
 from butler_lib.design.tuning.trust_region import minimise
@@ -63,12 +64,6 @@ class Patch:
         )
 
 
-def active_match(s: np.ndarray, steps_deg: np.ndarray) -> np.ndarray:
-    """What a row of elements returns to a lossless matrix's input, for each of its steps."""
-    beams = np.exp(1j * np.radians(np.outer(range(s.shape[-1]), steps_deg))) / np.sqrt(s.shape[-1])
-    return s @ beams
-
-
 def tune(
     patch: Patch, solve: Callable[[Patch, int], np.ndarray], steps_deg: np.ndarray, level: int
 ) -> Patch:
@@ -89,7 +84,8 @@ def tune(
         return np.linalg.solve(one + s, one - s)
 
     def power(y: np.ndarray) -> float:
-        return float((abs(active_match(flipped(y), steps_deg)) ** 2).sum() / len(steps_deg))
+        back = flipped(y) @ ideal_waves(len(y), steps_deg)
+        return float((abs(back) ** 2).sum() / len(steps_deg))
 
     x, size = np.array([patch.length, patch.inset]), patch.length
     for on_level, radius, steps in ((0, 0.3, 10), (level, 0.15, 4)):

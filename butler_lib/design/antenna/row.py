@@ -1,5 +1,6 @@
 """The matrix, its feeds and a row of patches as one layout, solved with its far field."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -71,7 +72,7 @@ def design_array(design: Design) -> Array:
     patch = tune(first, lambda *trial: solve(*trial)[0], steps, CELL_LEVEL)
     inner = solve(patch, CELL_LEVEL, f_ghz)[:, count // 2, count // 2]
     leads_deg = (0, 120, 240) if spec.height > _STRAY else (0,)
-    layouts = [joined(design.plan.layout(), style, patch, spacing, deg) for deg in leads_deg]
+    layouts = _joined(design.plan.layout(), style, patch.row(style, spec.n, spacing), leads_deg)
     layout = max(layouts, key=lambda one: _mean_gain_db(one, spec)) if layouts[1:] else layouts[0]
     far_ghz = np.unique([*spec.band_ghz, spec.f0_ghz])
     solution = simulate(
@@ -85,15 +86,14 @@ def _mean_gain_db(layout: Layout, spec: Spec) -> float:
     return float(beam_table(solution, spec.f0_ghz).peak_db.mean())
 
 
-def joined(
-    matrix: Layout, style: Style, patch: Patch, spacing_mm: float, lead_deg: float
-) -> Layout:
-    """The `matrix` with feeds of equal phase and a patch on each output, `lead_deg` further on."""
-    n = len(matrix.ports) // 2
-    row = patch.row(style, n, spacing_mm)
+def _joined(matrix: Layout, style: Style, row: Layout, leads_deg: Sequence[float]) -> list[Layout]:
+    """The `matrix`, feeds of equal phase and the `row`, for each extra length of those feeds."""
+    n, layouts = len(row.ports), []
     y, to = (np.array([p.y for p in ports[: n // 2]]) for ports in (matrix.ports[n:], row.ports))
     paths = feeds.equalised(style, lambda trims: feeds.spread(style, y, to, trims), n // 2)
-    paths = [[*p[:-1], (p[-1][0] + lead_deg / style.deg_per_mm(), p[-1][1])] for p in paths]
-    lines = feeds.bundle(style, paths).transformed(dx_mm=matrix.ports[n].x)
-    copper = *matrix.top, *lines.top, *row.transformed(dx_mm=lines.ports[n].x).top
-    return replace(matrix, top=merge(copper), ports=matrix.ports[:n])
+    for lead_deg in leads_deg:
+        longer = [[*p[:-1], (p[-1][0] + lead_deg / style.deg_per_mm(), p[-1][1])] for p in paths]
+        lines = feeds.bundle(style, longer).transformed(dx_mm=matrix.ports[n].x)
+        copper = *matrix.top, *lines.top, *row.transformed(dx_mm=lines.ports[n].x).top
+        layouts.append(replace(matrix, top=merge(copper), ports=matrix.ports[:n]))
+    return layouts

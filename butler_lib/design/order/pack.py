@@ -11,11 +11,11 @@ import shapely
 from shapely import Geometry, affinity
 
 from butler_lib.analysis.beams import steering_deg
-from butler_lib.design.export.artwork import Artwork, draw_artwork
+from butler_lib.design.export.artwork import GROUND, Artwork, draw_artwork
 from butler_lib.design.export.gerber import gerber_files
 from butler_lib.design.export.lettering import lettered, nearest_place
 from butler_lib.design.order.boards import STANDARDS, Board, Order
-from butler_lib.design.spec import Spec
+from butler_lib.design.spec import Antenna
 from butler_lib.em.layout import Layout, Via
 from butler_lib.files import atomic_path
 
@@ -34,7 +34,7 @@ def artwork(order: Order, name: str, board: Board, beams_deg: Sequence[float] = 
         extra = {k: f" +{mm:g}" for k, mm in order.extra_mm().items()}
         labels = [text for k in STANDARDS for text in (k.upper() + extra.get(k, ""), "")]
         return _inked(drawn, layout, labels, [sheet])
-    spacing_wl = spec.antenna.spacing_wavelengths if spec.antenna else 0.5
+    spacing_wl = (spec.antenna or Antenna()).spacing_wavelengths
     beams = beams_deg if len(beams_deg) else steering_deg(order.design.matrix.steps_deg, spacing_wl)
     labels = [f"{k}: {deg:+.0f}°" if np.isfinite(deg) else str(k) for k, deg in enumerate(beams, 1)]
     labels += map(str, range(spec.n + 1, len(layout.ports) + 1))
@@ -46,7 +46,7 @@ def _drilled(drawn: Artwork, board: Board) -> Artwork:
     """A hole as near to each corner as a screw's head stays out of the lines' field."""
     layout, holes = board.layout, []
     copper = [
-        c.shape.buffer(0.2 if c.net == "GND" else 2 * layout.substrate.h_mm) for c in drawn.top
+        c.shape.buffer(0.2 if c.net == GROUND else 2 * layout.substrate.h_mm) for c in drawn.top
     ]
     free, head = board.ground - shapely.union_all(copper), shapely.Point(0, 0).buffer(HEAD_MM / 2)
     for corner in board.ground.envelope.exterior.coords[:4]:
@@ -87,7 +87,7 @@ def _inked(drawn: Artwork, layout: Layout, labels: list[str], titles: list[str])
 
 def note(order: Order, name: str, drawn: Artwork) -> list[str]:
     """What the maker must know."""
-    spec: Spec = order.design.spec
+    spec = order.design.spec
     sheet, rules, (left, bottom, right, top) = spec.substrate, spec.rules, drawn.outline.bounds
     clear_mm = rules.edge_clearance_mm
     edge = f"ends {clear_mm:g} mm from the edge" if clear_mm else "is meant to reach the edge"

@@ -46,10 +46,6 @@ class Solution:
     density_ghz: float
     far: FarField | None = None
 
-    def touchstone(self) -> str:
-        """The text of the `network`'s file."""
-        return self.network.write_touchstone("s", return_string=True, skrf_comment=False, form="ri")
-
     @property
     def change(self) -> float | None:
         """The convergence estimate: the largest change in any S-parameter from `coarser`.
