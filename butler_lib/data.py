@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import io
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from butler_lib.errors import InputError
+from butler_lib.files import read_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,11 +47,21 @@ def paper_table(paper: str, name: str | int) -> pd.DataFrame:
     path = data_path(
         "papers", paper, f"table{name}.csv" if isinstance(name, int) else f"{name}.csv"
     )
-    lines = path.read_text(encoding="utf-8-sig").splitlines()
+    lines = read_text(path, limit_bytes=20_000_000).splitlines()
     head = [line[1:].partition(":") for line in lines if line.startswith("#")]
-    table = pd.read_csv(
-        path, skiprows=len(head), encoding="utf-8-sig", keep_default_na=False, na_values=[""]
-    )
+    rows = [line for line in lines if line.strip() and not line.startswith("#")]
+    # A spreadsheet that writes decimal commas parts its columns with semicolons.
+    mark = max(",;\t", key=rows[0].count) if rows else ","
+    form: dict[str, Any] = {
+        "sep": mark,
+        "decimal": "," if mark == ";" and any("," in r for r in rows[1:]) else ".",
+    }
+    try:
+        table = pd.read_csv(
+            io.StringIO("\n".join(rows)), keep_default_na=False, na_values=[""], **form
+        )
+    except ValueError as error:
+        raise InputError(f"{path}: not a table ({error})") from None
     for key, _, value in head:
         table.attrs[key.strip()] = f"{table.attrs.get(key.strip(), '')} {value.strip()}".strip()
     return table

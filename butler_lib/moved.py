@@ -20,6 +20,15 @@ MOVED = {
     "em.openems_model": "em.openems.model",
     "em.openems_ports": "em.openems.ports",
     "em.openems_worker": "em.openems.worker",
+    "report.design_page": "report.pages.design_page",
+    "report.front_page": "report.pages.front_page",
+    "report.lesson_page": "report.pages.lesson_page",
+    "report.markup": "report.pages.markup",
+    "report.measurement_page": "report.pages.measurement_page",
+    "report.page": "report.pages.page",
+    "views.batch": "views.interactive.batch",
+    "views.exercise": "views.interactive.exercise",
+    "views.panel": "views.interactive.panel",
 }
 _PREFIX = "butler_lib."
 

@@ -1,10 +1,17 @@
 """Lets a result draw itself in a notebook, while its own module knows nothing of pictures."""
 
 from importlib import import_module
+from typing import Any, ClassVar
 
 
 class SelfDrawing:
-    """A notebook shows one of these through `report.summaries`."""
+    """A notebook shows this through the function `_SHOWN_BY` in `report.pages.summaries`."""
+
+    _SHOWN_BY: ClassVar[str]
 
     def _repr_html_(self) -> str:
-        return import_module("butler_lib.report.summaries").html(self)
+        return import_module("butler_lib.report.pages.summaries").html(self, self._SHOWN_BY)
+
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        text = repr(self)
+        printer.text(text if len(text) < 200 else f"<{type(self).__name__}>")

@@ -47,7 +47,7 @@ def in_threads(job: Callable[[Item], Result], items: Iterable[Item]) -> list[Res
         helped.append(processor_seconds())
         _spare().release()
 
-    with _single_blas():
+    with single_blas():
         while task := next_task():
             while len(waiting) > sum(h.is_alive() for h in helpers) and _spare().acquire(False):
                 helpers.append(threading.Thread(target=help_out))
@@ -91,7 +91,8 @@ def _libraries() -> ThreadpoolController:
 
 
 @contextmanager
-def _single_blas() -> Iterator[None]:
+def single_blas() -> Iterator[None]:
+    """Keep BLAS to one thread, whose rounding does not depend on the machine's cores."""
     global _callers
     with _lock:
         if not _callers:

@@ -1,17 +1,20 @@
 """The beams of a uniform linear array.
 
 `t` holds the wave at each element for each beam: (elements, beams), as `merit.transmission`
-gives it. Angles are from broadside, positive towards the last element, so a step of -45 degrees
-at half-wave spacing points at +14.48. Levels are relative to one isotropic element fed with all
-the input power: a lossless 4x4 peaks at 6.02 dB. A beam with an unknown (NaN) wave is unknown.
+gives it; a network stands for its middle frequency. Angles are from broadside, positive towards
+the last element, so a step of -45 degrees at half-wave spacing points at +14.48. Levels are
+relative to one isotropic element fed with all the input power: a lossless 4x4 peaks at 6.02 dB. A
+beam with an unknown (NaN) wave is unknown.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+import skrf
 from numpy.typing import ArrayLike
 
+from butler_lib.analysis.merit import block, waves_at
 from butler_lib.circuits.checks import number
 from butler_lib.circuits.waves import db, wrap_deg
 from butler_lib.errors import InputError
@@ -70,7 +73,7 @@ def pattern(
     element: ElementPattern | None = None,
 ) -> np.ndarray:
     """The far field, array factor times element pattern: (..., angles, beams)."""
-    waves, angles = np.asarray(t, dtype=complex), np.atleast_1d(angle_deg)
+    waves, angles = _waves(t), np.atleast_1d(angle_deg)
     if waves.ndim < 2:
         raise InputError(f"the waves must have shape (elements, beams), not {waves.shape}")
     advance = 2 * np.pi * number("spacing_wl", spacing_wl, 0.01, 100) * np.sin(np.radians(angles))
@@ -90,6 +93,20 @@ def beam_table(
     return lobe_table(_ANGLES_DEG, _levels_db(t, spacing_wl, element))
 
 
+def network_beams(
+    network: skrf.Network,
+    f_ghz: float | None = None,
+    *,
+    spacing_wl: float = 0.5,
+    element: ElementPattern | None = None,
+) -> pd.DataFrame:
+    """Each input's direction, peak, beamwidth and side lobe, by default at the middle frequency.
+
+    The antennas are `spacing_wl` wavelengths apart at that frequency.
+    """
+    return beam_table(waves_at(network, f_ghz), spacing_wl, element)
+
+
 def lobe_table(angles_deg: np.ndarray, levels: np.ndarray) -> pd.DataFrame:
     """`beam_table` of `levels` in dB (angles, beams), at evenly spaced angles."""
     return pd.DataFrame(
@@ -99,10 +116,20 @@ def lobe_table(angles_deg: np.ndarray, levels: np.ndarray) -> pd.DataFrame:
     )
 
 
+def at_one_frequency(t: ArrayLike) -> np.ndarray:
+    """`t` as (elements, beams). It may be a sweep of one point."""
+    waves = _waves(t)
+    if np.prod(waves.shape[:-2]) != 1:
+        raise InputError(f"beams are measured at one frequency, but t has shape {waves.shape}")
+    return waves.reshape(waves.shape[-2:])
+
+
+def _waves(t: ArrayLike) -> np.ndarray:
+    return waves_at(t) if isinstance(t, skrf.Network) else block(t).astype(complex)
+
+
 def _levels_db(t: ArrayLike, spacing_wl: float, element: ElementPattern | None) -> np.ndarray:
-    if np.ndim(t) > 2:
-        raise InputError(f"beams are measured at one frequency, but t has shape {np.shape(t)}")
-    return db(pattern(t, _ANGLES_DEG, spacing_wl, element))
+    return db(pattern(at_one_frequency(t), _ANGLES_DEG, spacing_wl, element))
 
 
 def _highest_lobes(level: np.ndarray) -> np.ndarray:
@@ -159,7 +186,7 @@ def ripple_db(
     t: ArrayLike, spacing_wl: float = 0.5, element: ElementPattern | None = None
 ) -> float:
     """The highest peak over the lowest crossing of neighbouring beams."""
-    if np.isnan(np.asarray(t)).any():
+    if np.isnan(_waves(t)).any():
         return np.nan
     return float(crossings(t, spacing_wl, element)["depth_db"].max())
 
@@ -183,7 +210,7 @@ def squint_deg(
 
     `t` is (frequencies, elements, beams), or one matrix for all. `spacing_wl` is that at f0.
     """
-    scale, waves = np.atleast_1d(f_over_f0), np.asarray(t)
+    scale, waves = np.atleast_1d(f_over_f0), block(t)
     sweep = zip(np.broadcast_to(waves, (len(scale), *waves.shape[-2:])), scale, strict=True)
     directions = np.array(
         [beam_table(each, spacing_wl * ratio, element)["direction_deg"] for each, ratio in sweep]

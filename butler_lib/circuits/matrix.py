@@ -15,6 +15,7 @@ from butler_lib.circuits.parts import crossover, hybrid, shifter
 from butler_lib.circuits.solver import Link, Port, connect
 from butler_lib.circuits.waves import from_network, to_network
 from butler_lib.errors import InputError
+from butler_lib.showing import SelfDrawing
 
 Kind = Literal["hybrid", "crossover", "shifter"]
 Parts = Mapping[str, ArrayLike | skrf.Network]
@@ -46,12 +47,14 @@ class Element(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Matrix:
+class Matrix(SelfDrawing):
     """A topology. Inputs are ports 1..n and outputs n+1..2n, both from the top.
 
     `steps_deg` is the phase step that each input is meant to give. With several `arrays`, each
     has an equal share of the inputs and of the outputs, in order.
     """
+
+    _SHOWN_BY = "_matrix"
 
     title: str
     elements: tuple[Element, ...]

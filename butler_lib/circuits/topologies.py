@@ -8,6 +8,7 @@ The papers' 4x4 matrices all have the same ten parts:
     4 - H2 - PS2 - H4 - PS4 - 8
 """
 
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,7 +21,7 @@ from butler_lib.circuits.checks import number
 from butler_lib.circuits.matrix import Element, Kind, Matrix
 from butler_lib.circuits.parts import shifter, spdt, switched_line
 from butler_lib.circuits.waves import wrap_deg
-from butler_lib.errors import InputError
+from butler_lib.errors import InputError, InputWarning
 
 ORDERS = (2, 4, 8, 16, 32, 64)
 _PREFIX = {"hybrid": "H", "crossover": "X", "shifter": "PS"}
@@ -47,6 +48,9 @@ def butler_matrix(
     usable = f_hz.dtype.kind in "iuf" and f_hz.ndim == 1 and f_hz.size > 0
     if not (usable and np.isfinite(f_hz).all() and f_hz[0] >= 0 and (f_hz[1:] > f_hz[:-1]).all()):
         raise InputError("frequency must be a skrf.Frequency, or rising frequencies in Hz")
+    if 0 < f_hz[-1] < 1000:
+        doubt = f"frequency is in Hz, and ends at {f_hz[-1]:g}; for GHz, multiply it by 1e9"
+        warnings.warn(doubt, InputWarning, stacklevel=2)
     most = _MOST_ENTRIES // (2 * n) ** 2
     if f_hz.size > most:
         raise InputError(f"{f_hz.size:,} frequencies is past the limit of {most:,} for n = {n}")

@@ -71,7 +71,7 @@ def _design(spec: "Spec", args: argparse.Namespace) -> bool:
         done = design(spec, progress=say, executor=pool, compact=False)
         say("Solving the board at the ends of the laminate's tolerances")
         solving = aside.submit(solve_ends, done, pool)  # while this process writes and draws
-        from butler_lib.report.design_page import verdict, write_page
+        from butler_lib.report.pages.design_page import verdict, write_page
 
         board = verify(done)
         if spec.antenna:

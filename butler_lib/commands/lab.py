@@ -38,6 +38,9 @@ def run(args: argparse.Namespace) -> int:
 
     folder = _own_copy(args.folder).resolve()
     options = [f"--ServerApp.root_dir={folder}", *args.passed_on]
+    if not any(option.startswith("--LabApp.app_settings_dir") for option in options):
+        # These keep JupyterLab from asking a newcomer about its news.
+        options.append(f"--LabApp.app_settings_dir={Path(__file__).with_name('lab_settings')}")
     first = min(_notebooks(folder), default=None)
     if first is not None:
         options.append(f"--LabApp.default_url=/lab/tree/{first.relative_to(folder).as_posix()}")

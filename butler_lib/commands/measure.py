@@ -89,7 +89,7 @@ def run(args: argparse.Namespace) -> int:
     from butler_lib.measurement.naming import read_port_map
     from butler_lib.measurement.reference import read_reference
     from butler_lib.measurement.study import measure
-    from butler_lib.report.measurement_page import TITLE, findings
+    from butler_lib.report.pages.measurement_page import TITLE, findings
     from butler_lib.substrate import Substrate
 
     if args.out.exists() and not args.out.is_dir():
@@ -130,7 +130,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _write(study: "Study", args: argparse.Namespace) -> None:
     from butler_lib.measurement.writing import write_touchstone
-    from butler_lib.report.measurement_page import study_page
+    from butler_lib.report.pages.measurement_page import study_page
     from butler_lib.report.tables import write_csv
 
     stitched = f"stitched.s{study.board.ports}p"

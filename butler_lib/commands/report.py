@@ -1,14 +1,20 @@
 """`butler report`: run the notebooks and write the report."""
 
 import argparse
+import copy
+import warnings
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from butler_lib.errors import InputError
+from butler_lib.errors import InputError, InputWarning
+
+if TYPE_CHECKING:
+    from butler_lib.report.notebooks import Notebook
 
 CELL_TIMEOUT_S = 900
 FULL_CELL_TIMEOUT_S = 6 * 3600
+MOST_VALUES = 25
 
 
 def register(subparsers: Any) -> None:
@@ -31,6 +37,22 @@ def register(subparsers: Any) -> None:
         default=[],
         metavar=("NAME", "VALUE"),
         help="set a parameter in every notebook that has it; may be repeated",
+    )
+    parser.add_argument(
+        "-f",
+        "--parameters-file",
+        type=Path,
+        metavar="FILE",
+        help="parameters in YAML; -p overrides them",
+    )
+    parser.add_argument(
+        "--sweep",
+        nargs="+",
+        metavar=("NAME", "VALUE"),
+        help="run once for each value of a parameter, and compare the runs on one page",
+    )
+    parser.add_argument(
+        "--still", action="store_true", help="show each panel as one picture, which is quicker"
     )
     parser.add_argument(
         "--full", action="store_true", help="make the stored designs again from nothing (slow)"
@@ -72,7 +94,12 @@ def run(args: argparse.Namespace) -> int:
             for key, parameter in notebook.parameters.items():
                 print(f"  {f'{key} = {parameter.default!r}':<38} {parameter.meaning}".rstrip())
         return 0
-    given = dict(args.parameter)
+    given = parameters.read_file(args.parameters_file) if args.parameters_file else {}
+    given |= dict(args.parameter)
+    for key, count in Counter(key for key, _ in args.parameter).items():
+        if count > 1:
+            doubt = f"{key} is given {count} times, and only {given[key]} counts; --sweep runs each"
+            warnings.warn(doubt, InputWarning, stacklevel=1)
     if args.full and any("full" in notebook.parameters for notebook in chosen):
         given["full"] = "true"
     if args.scheduler:
@@ -80,6 +107,7 @@ def run(args: argparse.Namespace) -> int:
     values = parameters.assign({notebook.name: notebook.parameters for notebook in chosen}, given)
     for notebook in chosen:
         notebook.overrides = values[notebook.name]
+    runs = _swept(chosen, *args.sweep) if args.sweep else [chosen]
 
     from butler_lib.machine import fitting
     from butler_lib.parallel import BYTES_PER_JOB
@@ -88,11 +116,35 @@ def run(args: argparse.Namespace) -> int:
     build.check_folder(args.out, chosen)
     full = any(notebook.values.get("full") for notebook in chosen)
     runner.run(
-        chosen,
+        [notebook for run in runs for notebook in run],
+        still=args.still or bool(args.sweep),
         jobs=args.jobs or fitting(BYTES_PER_JOB, 4),
         cell_timeout_s=args.timeout or (FULL_CELL_TIMEOUT_S if full else CELL_TIMEOUT_S),
     )
-    counts = Counter(row.status for row in build.write(args.out, chosen))
-    print("Scorecard:", ", ".join(f"{counts[status]} {status}" for status in scorecard.STATUSES))
+    if args.sweep:
+        build.write_sweep(args.out, args.sweep[0], runs)
+    else:
+        counts = Counter(row.status for row in build.write(args.out, chosen))
+        print("Scorecard:", ", ".join(f"{counts[name]} {name}" for name in scorecard.STATUSES))
     print("Report:", args.out / "index.html")
     return 0
+
+
+def _swept(chosen: list["Notebook"], name: str, *texts: str) -> list[list["Notebook"]]:
+    """For each value, copies of those notebooks that have the parameter."""
+    from butler_lib.report.parameters import assign
+
+    declared = {notebook.name: notebook.parameters for notebook in chosen}
+    values = [v for v in texts[0].split(",") if v] if len(texts) == 1 else list(texts)
+    if not 2 <= len(values) <= MOST_VALUES:
+        raise InputError(f"--sweep takes a name and 2 to {MOST_VALUES} values, not {len(values)}")
+    runs: list[list[Notebook]] = []
+    for text in values:
+        found = assign(declared, {name: text})
+        run = [copy.deepcopy(notebook) for notebook in chosen if found[notebook.name]]
+        for notebook in run:
+            notebook.overrides |= found[notebook.name]
+        if any(run[0].overrides == earlier[0].overrides for earlier in runs):
+            raise InputError(f"--sweep has the value {text} twice")
+        runs.append(run)
+    return runs

@@ -17,6 +17,7 @@ from butler_lib.design.plans.rails import Rails
 from butler_lib.design.spec import Spec
 from butler_lib.errors import InputError
 from butler_lib.files import PathLike, read_text, write_text
+from butler_lib.showing import SelfDrawing
 
 FORMAT_VERSION = 2  # of a board on rails; a compact one is still written as version 1
 MAX_FILE_BYTES = 5_000_000
@@ -54,13 +55,15 @@ class Cost:
 
 
 @dataclass(frozen=True)
-class Design:
+class Design(SelfDrawing):
     """The final `plan`, the dimensions after each of its `stages`, and what it all cost.
 
     Once it is verified, `figures` holds each input's figures of merit at the solver's "final"
     level, at the "optimiser"'s, and at the "coarser" one below. The first two are the same, except
     in records of solver version 1, which lack the third.
     """
+
+    _SHOWN_BY = "_design"
 
     spec: Spec
     plan: FloorPlan

@@ -20,6 +20,7 @@ from butler_lib.em.planar.solver import SOLVER_VERSION, simulate
 from butler_lib.errors import InputError
 from butler_lib.files import PathLike, read_text, write_text
 from butler_lib.parallel import run_all
+from butler_lib.showing import SelfDrawing
 from butler_lib.substrate import Substrate
 
 FORMAT_VERSION = 1
@@ -34,8 +35,10 @@ Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Sweep(SelfDrawing):
     """`rows` has an entry for each value that the setting `name` of `spec` was given."""
+
+    _SHOWN_BY = "_sweep"
 
     spec: Spec
     name: str

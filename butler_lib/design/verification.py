@@ -37,6 +37,8 @@ _Part = TypeVar("_Part")
 class Verified(SelfDrawing):
     """A design with its `figures` filled in, its layout, and the solve that they come from."""
 
+    _SHOWN_BY = "_board"
+
     design: Design
     layout: Layout
     solution: Solution

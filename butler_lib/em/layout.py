@@ -14,6 +14,7 @@ from shapely import Polygon, affinity
 from butler_lib.circuits import laminates
 from butler_lib.errors import InputError
 from butler_lib.files import PathLike, read_text, write_text
+from butler_lib.showing import SelfDrawing
 from butler_lib.substrate import Substrate
 
 FORMAT_VERSION = 1
@@ -52,8 +53,10 @@ class PortEdge:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Layout(SelfDrawing):
     """Rectilinear copper on top of a grounded sheet. `ground_slots` is ground removed."""
+
+    _SHOWN_BY = "_layout"
 
     substrate: Substrate
     top: tuple[Polygon, ...]

@@ -34,6 +34,23 @@ def built_board(
     crossover_deg: float = 61.2,
 ) -> Sweep:
     """`matrix` drawn in straight microstrip for `substrate`, and made on another."""
+    faults = er_percent, h_percent, shifter_errors_deg, isolations_db, crossover_deg
+    parts = built_parts(matrix, f_ghz, f0_ghz, substrate, *faults)
+    return Sweep("simulated board", f_ghz * 1e9, matrix.solve(parts))
+
+
+def built_parts(
+    matrix: Matrix,
+    f_ghz: Real,
+    f0_ghz: float,
+    substrate: Substrate,
+    er_percent: float = 0.0,
+    h_percent: float = 0.0,
+    shifter_errors_deg: Mapping[str, float] | None = None,
+    isolations_db: Mapping[str, float] | None = None,
+    crossover_deg: float = 61.2,
+) -> dict[str, Complex]:
+    """The parts of `built_board`."""
     real = replace(
         substrate,
         er=substrate.er * (1 + er_percent / 100),
@@ -63,7 +80,7 @@ def built_board(
         else:
             isolation_db = (isolations_db or {}).get(e.name, np.inf)
             parts[e.name] = crossover(isolation_db=isolation_db) * strip(crossover_deg)[:, 1:, :1]
-    return Sweep("simulated board", f_ghz * 1e9, matrix.solve(parts))
+    return parts
 
 
 def save_pairs(

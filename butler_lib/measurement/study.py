@@ -30,6 +30,7 @@ from butler_lib.measurement.reference import Reference
 from butler_lib.measurement.sources import gather
 from butler_lib.measurement.stitching import Stitched, stitch
 from butler_lib.measurement.sweep import Complex, Sweep
+from butler_lib.showing import SelfDrawing
 from butler_lib.substrate import Substrate
 
 DEVICES = ("matrix", "hybrid", "crossover", "network")
@@ -40,11 +41,13 @@ _SIMULATED = re.compile(r"\b(simulated|hfss|cst|ansys|sonnet|openems|microwave o
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class Study(SelfDrawing):
     """What was found. For a part alone, `matrix` is the predicted one, described by `prediction`.
 
     `assumed` names what was not given, of "phase step", "substrate" and "limits".
     """
+
+    _SHOWN_BY = "_measured"
 
     stitched: Stitched
     device: str

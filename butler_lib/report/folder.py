@@ -43,7 +43,7 @@ def publish(out: Path, files: Mapping[str, bytes], run: Mapping[str, Any]) -> No
         # If the renaming is cut short, the next run still knows both reports' files.
         _write_record(out, run, earlier | digests)
         for number, name in enumerate(files):
-            (out / name).parent.mkdir(exist_ok=True)
+            (out / name).parent.mkdir(parents=True, exist_ok=True)
             os.replace(Path(scratch, str(number)), out / name)
     for name, digest in earlier.items():
         path = out / name

@@ -26,6 +26,7 @@ class Notebook:
     parameters: dict[str, Parameter]
     overrides: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
+    folder: Path = Path()  # from which its prose names pictures
 
     @property
     def prefix(self) -> str:
@@ -71,7 +72,7 @@ def read(path: Path) -> Notebook:
     for cell in node.cells:
         if cell.cell_type == "code":
             cell.outputs, cell.execution_count = [], None
-    return Notebook(path.stem, node, declared(node, path.stem))
+    return Notebook(path.stem, node, declared(node, path.stem), folder=path.parent)
 
 
 def tags(cell: NotebookNode) -> Sequence[str]:

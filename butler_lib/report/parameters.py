@@ -8,11 +8,14 @@ import difflib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+import yaml
 from nbformat import NotebookNode
 
 from butler_lib.errors import InputError
+from butler_lib.files import read_text
 
 _TYPES = {kind.__name__: kind for kind in (bool, int, float, str, list, tuple)}
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -89,6 +92,34 @@ def assign(
                 except ValueError as error:
                     raise InputError(f"{key} of {name} needs {error}, not {text!r}") from None
     return values
+
+
+def read_file(path: Path) -> dict[str, str]:
+    """A YAML file of `name: value` lines, each value as the text that `-p` would take.
+
+    The notebook's declared types decide, not YAML's, to which `2.4e9` is text and `no` is false.
+    """
+    try:
+        root = yaml.compose(read_text(path, limit_bytes=100_000), yaml.BaseLoader)
+    except (yaml.YAMLError, RecursionError) as error:
+        raise InputError(f"{path}: not YAML ({' '.join(str(error).split())})") from None
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError(f"{path}: expected lines of `name: value`")
+    given: dict[str, str] = {}
+    for key, value in root.value:
+        where = f"{path}, line {key.start_mark.line + 1}"
+        items = value.value if isinstance(value, yaml.SequenceNode) else [value]
+        if not all(isinstance(node, yaml.ScalarNode) for node in (key, *items)):
+            raise InputError(f"{where}: a parameter is one value, or a list of them")
+        if key.value in given:
+            raise InputError(f"{where}: {key.value} is given twice")
+        text = ", ".join(item.value for item in items)
+        if isinstance(value, yaml.SequenceNode):
+            text = f"[{text}]"
+        elif not value.style and text.lower() in ("", "~", "null"):
+            text = "none"
+        given[key.value] = text
+    return given
 
 
 def _assignment(statement: ast.stmt) -> tuple[str, Any, tuple[str, ...]]:

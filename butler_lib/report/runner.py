@@ -21,24 +21,30 @@ from tqdm import tqdm
 from butler_lib.errors import InputError
 from butler_lib.parallel import THREAD_VARIABLES, cores
 from butler_lib.report.notebooks import Notebook
-from butler_lib.views import batch
+from butler_lib.views.interactive import batch
 
 # The field-solving notebooks start first, so that none is left running alone at the end.
-SLOWEST_FIRST = ("07", "12", "06", "13", "10", "09", "11")
+SLOWEST_FIRST = ("07", "12", "06", "10", "14", "13", "09", "11")
 
 
 class NotebookError(InputError):
     """A notebook did not run to its end. The message names the cell."""
 
 
-def run(notebooks: Sequence[Notebook], *, jobs: int, cell_timeout_s: int) -> None:
-    """Execute the notebooks in place. The first failure, or Ctrl-C, stops them all."""
+def run(
+    notebooks: Sequence[Notebook], *, jobs: int, cell_timeout_s: int, still: bool = False
+) -> None:
+    """Execute the notebooks in place. The first failure, or Ctrl-C, stops them all.
+
+    With `still`, each panel gives one picture and no frames.
+    """
     jobs = min(jobs, len(notebooks))
     rank = {prefix: place for place, prefix in enumerate(SLOWEST_FIRST)}
     queue = sorted(notebooks, key=lambda notebook: rank.get(notebook.prefix, len(rank)))
     # papermill would log each failure a second time, with its traceback.
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     session = _Session(notebooks, max(cores() // jobs, 1), cell_timeout_s)
+    session.environment[batch.STILL] = str(int(still))
     with session.bar, ThreadPoolExecutor(jobs) as pool:
         try:
             pending = {pool.submit(session.execute, notebook) for notebook in queue}
@@ -59,9 +65,12 @@ class _Session:
         self.cell_timeout_s, self.count, self.finished = cell_timeout_s, len(notebooks), 0
         self.stopped = threading.Event()
         self.kernels: list[AsyncKernelManager] = []
-        self.environment = {
-            name: str(threads) for name in THREAD_VARIABLES if name not in os.environ
-        } | {batch.VARIABLE: "1", "PYTHONHASHSEED": "0"}
+        # BLAS rounds differently on more threads. The solver's own threads change no result.
+        self.environment = dict.fromkeys(THREAD_VARIABLES, "1") | {
+            "OMP_NUM_THREADS": os.environ.get("OMP_NUM_THREADS", str(threads)),
+            batch.VARIABLE: "1",
+            "PYTHONHASHSEED": "0",
+        }
         self.bar = tqdm(
             total=sum(len(notebook.node.cells) for notebook in notebooks),
             bar_format="{percentage:3.0f}% |{bar:30}| {n}/{total} cells, {elapsed}",

@@ -13,6 +13,9 @@ import pandas as pd
 from IPython import get_ipython
 from IPython.display import display
 
+from butler_lib.data import data_path
+from butler_lib.errors import InputError
+from butler_lib.files import read_text
 from butler_lib.report.tables import csv_text, table_markup
 
 PAPERS = {
@@ -33,6 +36,25 @@ STATUSES = {
 ITEM = re.compile(r"(Table|Figure|Equation|Section) (\d[\d.]*|[IVX]+(-[A-Z])?)|Abstract")
 
 
+def papers() -> dict[str, str]:
+    """Each paper's citation by its folder in `data/papers`: the workbook's four, then a user's.
+
+    A user's is the text of `citation.txt` there, or else the folder's name.
+    """
+    found = dict(PAPERS)
+    for folder in sorted(data_path("papers").iterdir()):
+        if folder.is_dir() and folder.name not in found and folder.name[0] not in "._":
+            cited = folder / "citation.txt"
+            text = read_text(cited, limit_bytes=10_000) if cited.exists() else ""
+            found[folder.name] = " ".join(text.split()).rstrip(".") or folder.name
+    return found
+
+
+def authors(paper: str) -> str:
+    """A paper's citation up to its first comma."""
+    return (PAPERS.get(paper) or papers()[paper]).partition(",")[0]
+
+
 @dataclass(frozen=True)
 class Row:
     """One line of `scorecard.csv`."""
@@ -48,8 +70,11 @@ class Row:
     note: str = ""
 
     def __post_init__(self) -> None:
-        if self.paper not in PAPERS:
-            raise ValueError(f"unknown paper {self.paper!r}: use one of {', '.join(PAPERS)}")
+        if self.paper not in PAPERS and self.paper not in papers():
+            raise InputError(
+                f"unknown paper {self.paper!r}: use one of {', '.join(papers())}, or give it a "
+                f"folder in {data_path('papers')}"
+            )
         if not ITEM.fullmatch(self.item):
             raise ValueError(f"item {self.item!r} is not like 'Table 3', 'Figure 4', 'Equation 9'")
         if self.status in ("differs", "missing") and not self.note:
@@ -153,7 +178,7 @@ def html_rows(
     """The rows as a table, without its empty columns. `pages` links an item to its lesson."""
 
     def item(row: Row) -> str:
-        author = f"{PAPERS[row.paper].partition(',')[0]}, " if with_paper else ""
+        author = f"{authors(row.paper)}, " if with_paper else ""
         text = escape(author + row.item.replace(" ", "\N{NO-BREAK SPACE}"))
         return (
             f'<a href="./{quote(pages[row])}.html">{text}</a>' if pages and row in pages else text
@@ -181,11 +206,11 @@ def html_rows(
 def folded_rows(rows: Sequence[Row]) -> str:
     """One line that counts the rows and opens into their table, so that a lesson reads on."""
     counts = Counter(row.status for row in rows)
-    authors = dict.fromkeys(PAPERS[row.paper].partition(",")[0] for row in rows)
+    names = dict.fromkeys(authors(row.paper) for row in rows)
     tally = ", ".join(f"{counts[status]} {badge(status)}" for status in STATUSES if counts[status])
     return (
-        f'<details><summary style="cursor:pointer">Scorecard for {escape("; ".join(authors))}: '
-        f"{tally}</summary>{html_rows(rows, with_paper=len(authors) > 1)}</details>"
+        f'<details><summary style="cursor:pointer">Scorecard for {escape("; ".join(names))}: '
+        f"{tally}</summary>{html_rows(rows, with_paper=len(names) > 1)}</details>"
     )
 
 

@@ -73,6 +73,12 @@ def html_table(table: pd.DataFrame, caption: str = "", decimals: int | None = 2)
     return table_markup(rows, sides, html.escape(caption))
 
 
+def fold(kind: str, caption: str, content: str) -> str:
+    """HTML `content` that opens from its caption."""
+    title = f"{kind}: {html.escape(caption)}"
+    return f'<details><summary style="cursor:pointer">{title}</summary>{content}</details>'
+
+
 def table_markup(rows: list[list[str]], sides: list[str], caption: str, css_class: str = "") -> str:
     """A table of cells that are HTML already, the first row its heading."""
 

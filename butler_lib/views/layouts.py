@@ -1,6 +1,7 @@
 """Pictures of a layout, and of the currents on it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import shapely
@@ -68,9 +69,8 @@ def draw_currents(
         area = np.diff(solution.cells).prod(axis=(1, 2))
         order = np.argsort(level)
         peak_a_per_mm = float(np.interp(0.95, np.cumsum(area[order]) / area.sum(), level[order]))
-    x, y = solution.cells[:, 0, [0, 1, 1, 0]], solution.cells[:, 1, [0, 0, 1, 1]]
     cells = PolyCollection(
-        list(np.stack([x, y], axis=2)),
+        _corners(solution),
         array=level,
         cmap="viridis",
         norm=Normalize(0, peak_a_per_mm),
@@ -84,6 +84,17 @@ def draw_currents(
     if colour_bar:
         bar = ax.figure.colorbar(cells, ax=ax, label="Current density (A/mm)", extend="max")
         bar.ax.tick_params(labelsize=9)
+
+
+def draw_mesh(ax: Axes, solution: Solution) -> None:
+    """The rectangles into which the solver cut the top copper."""
+    look: dict[str, Any] = {"facecolors": "none", "edgecolors": _COPPER_EDGE, "linewidths": 0.3}
+    ax.add_collection(PolyCollection(_corners(solution), zorder=2, **look))
+
+
+def _corners(solution: Solution) -> list[np.ndarray]:
+    x, y = solution.cells[:, 0, [0, 1, 1, 0]], solution.cells[:, 1, [0, 0, 1, 1]]
+    return list(np.stack([x, y], axis=2))
 
 
 def polygons_path(polygons: Sequence[shapely.Polygon]) -> Path:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
 
 from butler_lib.circuits.couplers import Ring
 from butler_lib.circuits.matrix import Element, Matrix
 from butler_lib.circuits.waves import wrap_deg
-from butler_lib.views.style import COLOURS, GREY, port_colour
+from butler_lib.views.style import COLOURS, GREY, port_colour, subplots
 
 _INK, _HYBRID, _SHIFTER = "#374151", "#DCEAF5", "#FCEBC8"
 _HALF = 0.27  # half a part's width, in columns
@@ -80,6 +81,13 @@ def draw_matrix(ax: Axes, matrix: Matrix, other_state: Matrix | None = None) -> 
     margin = 0.45 if other_state is None else 0.75
     ax.set(xlim=(-0.8, end + 0.2), ylim=(matrix.n - 1 + margin, -margin))
     ax.set_axis_off()
+
+
+def matrix_diagram(matrix: Matrix) -> Figure:
+    """`draw_matrix` in a figure of a size that suits it."""
+    figure, ax = subplots(size=(7.6 if matrix.n <= 4 else 9.6, min(0.6 + matrix.n / 2, 5.4)))
+    draw_matrix(ax, matrix)
+    return figure
 
 
 def draw_waves(

@@ -1,6 +1,7 @@
 """One look for every plot. It is set on each figure, so global plot settings stay as they are."""
 
 import io
+import sys
 from typing import Any
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -22,7 +23,10 @@ def port_colour(port: int) -> str:
 def subplots(
     rows: int = 1, columns: int = 1, *, size: tuple[float, float] | None = None, **options: Any
 ) -> tuple[Figure, Any]:
-    """Like `pyplot.subplots`, in the workbook's style. `size` is in inches."""
+    """Like `pyplot.subplots`, in the workbook's style. `size` is in inches.
+
+    In a notebook, or once pyplot is imported, it shows as any pyplot figure does.
+    """
     figure = _figure(size, rows, columns)
     axes = figure.subplots(rows, columns, **options)
     _style(figure)
@@ -42,17 +46,32 @@ def mosaic(
 
 def image_bytes(figure: Figure, kind: str = "png", dpi: float = 1.5 * DPI) -> bytes:
     """The figure as a PNG or PDF file with no date in it, so that two runs give the same bytes."""
+    release(figure)
     buffer = io.BytesIO()
     metadata = {"CreationDate": None} if kind == "pdf" else None
     figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
     return buffer.getvalue()
 
 
+def release(figure: Figure) -> None:
+    """Take a figure from pyplot, which would show it a second time."""
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close(figure)
+
+
 def _figure(size: tuple[float, float] | None, rows: int, columns: int) -> Figure:
     size = size or (6.8 if columns == 1 else 9.6, 0.6 + 3.0 * rows)
+    if _in_notebook() or "matplotlib.pyplot" in sys.modules:
+        from matplotlib import pyplot
+
+        return pyplot.figure(figsize=size, dpi=DPI, layout="constrained")
     figure = Figure(figsize=size, dpi=DPI, layout="constrained")
     FigureCanvasAgg(figure)
     return figure
+
+
+def _in_notebook() -> bool:
+    return "ipykernel" in sys.modules and sys.modules["IPython"].get_ipython() is not None
 
 
 def _style(figure: Figure) -> None:

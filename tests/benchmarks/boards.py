@@ -73,4 +73,5 @@ if __name__ == "__main__":
     for name in args.names:
         with tempfile.TemporaryDirectory() as empty:
             seconds, gigabytes = timed(name, args.out, args.cache or empty)
-        print(f"{name}: {seconds:.0f} s, {gigabytes:.1f} GB; {afresh(args.out / name)}", flush=True)
+        print(f"{name}: {seconds:.0f} s, {gigabytes:.1f} GB", flush=True)
+        print(f"  {afresh(args.out / name)}", flush=True)

@@ -17,7 +17,7 @@ PROBE = """
 def _time_panels():
     import json, time
     import numpy as np
-    from butler_lib.views.panel import SHOWN, Slider
+    from butler_lib.views.interactive.panel import SHOWN, Slider
 
     results = []
     for shown in SHOWN:

@@ -21,7 +21,7 @@ each_notebook = pytest.mark.parametrize("name", PATHS)
 PROBE = """
 def _probe():
     import base64, json, warnings
-    from butler_lib.views import exercise, panel
+    from butler_lib.views.interactive import exercise, panel
 
     warnings.simplefilter("error", RuntimeWarning)
     responds, pictures = [], []

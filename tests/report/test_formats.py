@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from butler_lib.report.markup import markdown, mathml
-from butler_lib.report.page import Page
+from butler_lib.report.pages.markup import markdown, mathml
+from butler_lib.report.pages.page import Page
 from butler_lib.report.tables import csv_text, html_table, latex_table
 from butler_lib.views.style import subplots
 

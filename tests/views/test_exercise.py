@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from butler_lib.views import exercise
-from butler_lib.views.exercise import Exercise
+from butler_lib.views.interactive import exercise
+from butler_lib.views.interactive.exercise import Exercise
 
 
 @pytest.mark.parametrize(

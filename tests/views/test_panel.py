@@ -2,8 +2,8 @@ import matplotlib
 import pytest
 
 from butler_lib.errors import InputError
-from butler_lib.views import batch, panel
-from butler_lib.views.panel import Choice, Panel, Slider
+from butler_lib.views.interactive import batch, panel
+from butler_lib.views.interactive.panel import Choice, Panel, Slider
 from butler_lib.views.style import mosaic, port_colour, subplots
 
 CONTROLS = {"gain": Slider("Gain", "dB", 0, 10, 3, 0.25), "port": Choice("Port", [1, 2])}

@@ -23,6 +23,7 @@ from butler_lib.em.planar.solver import SOLVER_VERSION
 from butler_lib.errors import InputError, InputWarning
 from butler_lib.files import PathLike, atomic_path
 from butler_lib.parallel import workers
+from butler_lib.showing import SelfDrawing
 
 FORMAT_VERSION = 1
 LESSON_LIMITS = Targets(-16, 19, 0.6, 0.4, 3.5, 2)
@@ -33,11 +34,13 @@ _CENTRING_SEED, _CHECK_SEED = 2**32 + 1, 2**32 + 2
 
 
 @dataclass(frozen=True)
-class Study:
+class Study(SelfDrawing):
     """The models of a design as `drawn` and as `centred`.
 
     `direct[0]` and `direct[1]` are S of each, solved whole for the random deviations `checked`.
     """
+
+    _SHOWN_BY = "_yield"
 
     limits: Targets
     drawn: Model

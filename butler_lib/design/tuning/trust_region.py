@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 
 from butler_lib.errors import InputError
-from butler_lib.threads import in_threads
+from butler_lib.threads import in_threads, single_blas
 
 Response = Callable[[np.ndarray], np.ndarray]
 Objective = Callable[[np.ndarray], ArrayLike | tuple[np.ndarray, ...]]
@@ -59,6 +59,7 @@ def finite_differences(
     return np.stack(slopes, axis=-1)
 
 
+@single_blas()  # the search magnifies rounding
 def minimise(
     response: Response,
     objective: Objective,

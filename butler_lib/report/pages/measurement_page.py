@@ -12,7 +12,7 @@ from butler_lib.analysis.beams import beam_table, steering_deg
 from butler_lib.measurement.figures import HEADINGS, matrix_figures
 from butler_lib.measurement.study import Study
 from butler_lib.report import lesson
-from butler_lib.report.page import Page
+from butler_lib.report.pages.page import Page
 from butler_lib.views.measurement import (
     beams_figure,
     network_figure,

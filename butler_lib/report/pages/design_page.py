@@ -13,9 +13,9 @@ from butler_lib.design.rules import check_rules
 from butler_lib.design.spec import Spec
 from butler_lib.design.verification import Verified
 from butler_lib.presets import presets
-from butler_lib.report.antenna_page import add_antenna
-from butler_lib.report.order_page import add_order
-from butler_lib.report.page import Page
+from butler_lib.report.pages.antenna_page import add_antenna
+from butler_lib.report.pages.order_page import add_order
+from butler_lib.report.pages.page import Page
 from butler_lib.views import design as views
 from butler_lib.views.responses import matrix_figure
 from butler_lib.views.style import subplots

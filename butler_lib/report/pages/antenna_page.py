@@ -1,7 +1,7 @@
 """The part of a design's page that is about its antenna."""
 
 from butler_lib.design.antenna.row import Array
-from butler_lib.report.page import Page
+from butler_lib.report.pages.page import Page
 from butler_lib.views import antenna as views
 
 

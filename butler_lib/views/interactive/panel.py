@@ -3,6 +3,7 @@
 import base64
 import html
 import io
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,8 +14,17 @@ from matplotlib.axes import Axes
 from PIL import Image
 
 from butler_lib.errors import InputError
-from butler_lib.views.batch import is_batch
-from butler_lib.views.style import COLOURS
+from butler_lib.views.interactive.batch import is_batch, wants_frames
+from butler_lib.views.interactive.canvas import Canvas
+from butler_lib.views.interactive.frames import frames
+
+# A widget dies with its kernel, so a still picture stands beside it. The live one hides that, and
+# where there is none, the still hides JupyterLab's complaint.
+_HIDE_STILL = "<style>.butler-still-{} {{display: none}}</style>"
+_HIDE_DEAD = (
+    "<style>.jp-OutputArea:has(.butler-still):not(:has(.butler-panel)) .jp-OutputArea-child"
+    ':has([data-mime-type*="widget-view"]) {display: none}</style>'
+)
 
 
 @dataclass(frozen=True)
@@ -22,7 +32,7 @@ class Slider:
     """A number to drag. It is an integer if `low`, `high` and `step` all are.
 
     `unit` is "" only for a pure number. The range grows to take in `value`, which often comes
-    from a notebook's parameters.
+    from a notebook's parameters. With `play`, a button runs through it again and again.
     """
 
     label: str
@@ -31,6 +41,7 @@ class Slider:
     high: float
     value: float
     step: float
+    play: bool = False
 
     @property
     def ends(self) -> tuple[Any, ...]:
@@ -39,6 +50,17 @@ class Slider:
     @property
     def title(self) -> str:
         return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    def stops(self, most: int) -> list[Any]:
+        """At most so many evenly spaced values, of which `value` is one."""
+        low, high = ((end - self.value) / self.step for end in self.ends)
+        stride = max(math.ceil((high - low) / (most - 1) - 1e-9), 1)
+        moves = range(math.ceil(low / stride - 1e-9), math.floor(high / stride + 1e-9) + 1)
+        return [round(self.value + k * stride * self.step, 9) if k else self.value for k in moves]
+
+    def describe(self, stops: list[Any]) -> dict[str, Any]:
+        labels = [f"{stop:z.4g}" for stop in stops]
+        return {"title": self.title, "labels": labels, "kind": "play" if self.play else "slider"}
 
 
 @dataclass(frozen=True)
@@ -63,6 +85,12 @@ class Choice:
     def title(self) -> str:
         return self.label
 
+    def stops(self, most: int) -> list[Any]:
+        return list(self.options)
+
+    def describe(self, stops: list[Any]) -> dict[str, Any]:
+        return {"title": self.title, "labels": list(map(str, stops)), "kind": "choice"}
+
 
 class Panel:
     """Calls `draw(axes, **values)` and renders the result. See `panel`."""
@@ -77,7 +105,7 @@ class Panel:
         self.draw, self.axes, self.controls, self.live = draw, axes, controls, live
         first: Axes = np.ravel(list(axes.values()) if isinstance(axes, dict) else axes)[0]
         self.figure: Any = first.figure
-        self._kept = {owner: set(owner.get_children()) for owner in self._owners()}
+        self._canvas = Canvas(self.figure)
 
     @property
     def defaults(self) -> dict[str, Any]:
@@ -91,19 +119,17 @@ class Panel:
             for end in (0, -1):
                 yield {name: control.ends[end] for name, control in self.controls.items()}
 
-    def render(self, **values: Any) -> tuple[bytes, str]:
-        """The picture as PNG, and the line of text that `draw` returned."""
-        self._wipe()
+    def picture(self, **values: Any) -> tuple[Image.Image, str]:
+        """The picture, and the line of text that `draw` returned."""
+        self._canvas.wipe()
         readout = self.draw(self.axes, **(self.defaults | values))
-        if len(self._owners()) != len(self._kept):
-            raise RuntimeError("make twin axes and colour bars before the panel, not in `draw`")
-        self.figure.canvas.draw()
-        # Laying out costs more than drawing, and would make the axes jump under the slider.
-        self.figure.set_layout_engine("none")
-        buffer = io.BytesIO()
-        pixels = Image.fromarray(np.asarray(self.figure.canvas.buffer_rgba())).convert("RGB")
-        pixels.save(buffer, "png", compress_level=1)
-        return buffer.getvalue(), readout if isinstance(readout, str) else ""
+        return self._canvas.picture(), readout if isinstance(readout, str) else ""
+
+    def render(self, **values: Any) -> tuple[bytes, str]:
+        """As `picture`, in the bytes of a PNG."""
+        (picture, text), buffer = self.picture(**values), io.BytesIO()
+        picture.save(buffer, "png", compress_level=1)
+        return buffer.getvalue(), text
 
     def widget(self) -> Any:
         """The controls above the picture. A failed redraw shows its error in place of the text."""
@@ -127,24 +153,12 @@ class Panel:
 
         for control in inputs.values():
             control.observe(redraw, names="value")
-        row = widgets.HBox(list(inputs.values()), layout={"flex_flow": "row wrap"})
+        buttons = [
+            _player(inputs[k]) for k, c in self.controls.items() if getattr(c, "play", False)
+        ]
+        row = widgets.HBox([*inputs.values(), *buttons], layout={"flex_flow": "row wrap"})
         box = widgets.VBox([row, readout, picture], layout={"align_items": "flex-start"})
         return box.add_class("butler-panel")
-
-    def _owners(self) -> list[Any]:
-        return [self.figure, *self.figure.axes]
-
-    def _wipe(self) -> None:
-        """Remove what the last `draw` added. `Axes.clear` would rebuild every tick."""
-        for owner, kept in self._kept.items():
-            for artist in owner.get_children():
-                # `suptitle` reuses one artist, which would not come back once removed.
-                if artist not in kept and artist is not getattr(owner, "_suptitle", None):
-                    artist.remove()
-        for axes in self.figure.axes:
-            axes.containers.clear()
-            axes.set_prop_cycle(color=COLOURS)
-            axes.relim()
 
 
 SHOWN: list[Panel] = []
@@ -154,7 +168,7 @@ SHOWN: list[Panel] = []
 def panel(
     draw: Callable[..., str | None], axes: Any, /, *, live: bool = True, **controls: Slider | Choice
 ) -> None:
-    """Show controls that call `draw(axes, **values)`; in a batch run, show a plain figure.
+    """Show controls that call `draw(axes, **values)`; a batch run draws a page's frames.
 
     `axes` comes from `style.subplots` or `style.mosaic`. What is on it already stays, and what
     `draw` adds is removed before the next call. `draw` may return a line of text to show.
@@ -165,14 +179,32 @@ def panel(
         SHOWN.append(shown)
         png, text = shown.render()
         settings = [f"{control.title} = {control.value}" for control in controls.values()]
-        record = {"kind": "panel", "settings": settings, "readout": text}
-        bundle = {}
-    else:
-        box = shown.widget()
-        png, record, bundle = box.children[-1].value, {}, box._repr_mimebundle_()
-    # The picture also stands in for the widget wherever a saved notebook is read with no kernel.
-    bundle |= {"image/png": base64.b64encode(png).decode(), "text/plain": "<slider panel>"}
-    display(bundle, raw=True, metadata={"butler": record} if record else {})
+        record: dict[str, Any] = {"kind": "panel", "settings": settings, "readout": text}
+        record |= {"frames": frames(shown)} if wants_frames() and controls else {}
+        bundle = {"image/png": base64.b64encode(png).decode(), "text/plain": "<slider panel>"}
+        display(bundle, raw=True, metadata={"butler": record})
+        return
+    import ipywidgets as widgets
+
+    box = shown.widget()
+    still, name = base64.b64encode(box.children[-1].value).decode(), box.model_id
+    box.children += (widgets.HTML(_HIDE_STILL.format(name), layout={"display": "none"}),)
+    display(box)
+    picture = (
+        f'{_HIDE_DEAD}<div class="butler-still butler-still-{name}"><img alt="A slider panel" '
+        f'src="data:image/png;base64,{still}"><br><small>Run the cells for its '
+        "sliders.</small></div>"
+    )
+    display({"text/html": picture, "text/plain": "<slider panel>"}, raw=True)
+
+
+def _player(slider: Any) -> Any:
+    import ipywidgets as widgets
+
+    button = widgets.Play(max=round((slider.max - slider.min) / slider.step), interval=120)
+    button.repeat = button._repeat = True  # its names in versions 8 and 7
+    button.observe(lambda c: setattr(slider, "value", slider.min + c.new * slider.step), "value")
+    return button
 
 
 def _input(control: Slider | Choice, live: bool, label_px: int) -> Any:

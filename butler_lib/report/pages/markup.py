@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
@@ -16,11 +16,14 @@ from pygments.lexers import PythonLexer
 
 # Prose can quote a user's file name, so any other HTML in it is shown as text.
 _HARMLESS_TAG = re.compile(r"&lt;(/?(?:details|summary|sub|sup|br|b|i|em|strong|kbd) ?/?)&gt;")
+_IMG = re.compile(r"(<img\b[^<>]*>)", re.IGNORECASE)
+_ATTRIBUTE = re.compile(r"""\b(\w+)=(["'])(.*?)\2""")
 _FUNCTION = re.compile(r"(arc)?(sin|cos|tan|cot)h?|log|ln|exp|arg")
 
 
-def markdown(text: str) -> str:
-    return _MARKDOWN.render(text)
+def markdown(text: str, embed: Callable[[str], str | None] = lambda source: None) -> str:
+    """`embed` gives a picture's data address. A picture with none is shown as a link."""
+    return _MARKDOWN.render(text, {"embed": embed})
 
 
 def inline(text: str) -> str:
@@ -67,8 +70,28 @@ def _set_like_tex(root: Element) -> None:
             before = element.text
 
 
-def _raw_html(_renderer: Any, tokens: Sequence[Token], index: int, *_: Any) -> str:
-    return _HARMLESS_TAG.sub(r"<\1>", html.escape(tokens[index].content, quote=False))
+def _raw_html(_renderer: Any, tokens: Sequence[Token], index: int, _options: Any, env: Any) -> str:
+    def piece(text: str) -> str:
+        found = dict((name.lower(), value) for name, _, value in _ATTRIBUTE.findall(text))
+        if _IMG.fullmatch(text) and (shown := _picture(found, env)):
+            return shown
+        return _HARMLESS_TAG.sub(r"<\1>", html.escape(text, quote=False))
+
+    return "".join(map(piece, _IMG.split(tokens[index].content)))
+
+
+def _image(_renderer: Any, tokens: Sequence[Token], index: int, _options: Any, env: Any) -> str:
+    source, alt = str(tokens[index].attrGet("src")), tokens[index].content
+    text = html.escape(alt or source)
+    link = f'<a href="{html.escape(source)}">{text}</a>' if source.startswith("http") else text
+    return _picture({"src": source, "alt": alt}, env) or link
+
+
+def _picture(attributes: dict[str, str], env: Any) -> str | None:
+    address = "embed" in env and "src" in attributes and env["embed"](attributes["src"])
+    kept = {key: attributes[key] for key in ("alt", "width") if key in attributes}
+    described = "".join(f' {key}="{html.escape(value)}"' for key, value in kept.items())
+    return f'<img src="{html.escape(address)}"{described}>' if address else None
 
 
 def _maths(_renderer: Any, tokens: Sequence[Token], index: int, *_: Any) -> str:
@@ -82,7 +105,8 @@ def _link(renderer: Any, tokens: Sequence[Token], index: int, *rest: Any) -> str
     return renderer.renderToken(tokens, index, *rest)
 
 
-_MARKDOWN = MarkdownIt("commonmark").enable("table").disable("image")
+_MARKDOWN = MarkdownIt("commonmark").enable("table")
+_MARKDOWN.add_render_rule("image", _image)
 _MARKDOWN.use(dollarmath_plugin, double_inline=True, allow_labels=False)
 _MARKDOWN.add_render_rule("link_open", _link)
 for _rule in ("html_inline", "html_block"):

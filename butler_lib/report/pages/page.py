@@ -16,7 +16,7 @@ from butler_lib.views.style import image_bytes
 
 def document(title: str, body: str, navigation: str = "") -> str:
     """Wrap trusted HTML in a page with the workbook's style sheet."""
-    style = files("butler_lib.report").joinpath("page.css").read_text(encoding="utf-8")
+    style = files("butler_lib.report.pages").joinpath("page.css").read_text(encoding="utf-8")
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'

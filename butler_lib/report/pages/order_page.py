@@ -11,7 +11,7 @@ from butler_lib.design.order import pack
 from butler_lib.design.order.boards import STANDARDS, Order
 from butler_lib.design.rules import check_rules
 from butler_lib.design.verification import Verified
-from butler_lib.report.page import Page
+from butler_lib.report.pages.page import Page
 from butler_lib.views.antenna import artwork_figure
 
 _CAPTIONS = {

@@ -1,0 +1,1 @@
+"""What a student touches: `panel` and its `frames`, `exercise` and its `answers`; `batch`."""
