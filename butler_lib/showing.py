@@ -9,6 +9,10 @@ class SelfDrawing:
 
     _SHOWN_BY: ClassVar[str]
 
+    def __init_subclass__(cls) -> None:
+        # IPython would prefer a dataclass's own, endless `__repr__` to an inherited method.
+        cls._repr_pretty_ = SelfDrawing._repr_pretty_  # type: ignore[method-assign]
+
     def _repr_html_(self) -> str:
         return import_module("butler_lib.report.pages.summaries").html(self, self._SHOWN_BY)
 

@@ -8,6 +8,7 @@ import pandas as pd
 import skrf
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
@@ -52,10 +53,12 @@ def polar_figure(peak_db: float, labels: Sequence[str]) -> tuple[Figure, list[Ax
     size = (6.8, 4.2) if count == 1 else (4.8 * count, 3.2)
     figure, axes = subplots(1, count, size=size, squeeze=False, subplot_kw={"projection": "polar"})
     figure.set_layout_engine("none")  # it would keep room for the whole circle
+    figure.add_artist(Rectangle((0, 0), 1, 1, fill=False, linewidth=0))  # what a notebook crops to
     side = 0.84 * size[0] / count / size[1]
     for k, (ax, label) in enumerate(zip(axes.flat, labels, strict=True)):
         _half_plane(ax, peak_db)
         ax.set_position([(k + 0.08) / count, 0.14 - side / 4, 0.84 / count, side])
+        ax.set_in_layout(False)
         figure.text((k + 0.5) / count, 0.03, label, ha="center")
     return figure, list(axes.flat)
 

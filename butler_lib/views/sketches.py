@@ -75,13 +75,8 @@ def images() -> Figure:
     ax.plot(-3, 1, "ko")
     _arrow(ax, (-3, 1.45), (0, 1.45), style="<->")
     _arrow(ax, (4.3, 0), (4.3, 1), style="<->")
-    for x, y, text in (
-        (-1.5, 1.75, "x"),
-        (4.6, 0.5, "h"),
-        (-3.7, 1.35, "G(x)"),
-        (-3, -0.5, "ground"),
-    ):
-        _label(ax, x, y, text)
+    for label in ((-1.5, 1.75, "x"), (4.6, 0.5, "h"), (-3.7, 1.35, "G(x)"), (-3.0, -0.5, "ground")):
+        _label(ax, *label)
     return figure
 
 
@@ -92,7 +87,7 @@ def underpass() -> Figure:
     for left, right, y in ((-4.5, -1.7, 1), (1.7, 4.5, 1), (-0.3, 0.3, 1), (-2, 2, -0.15)):
         _metal(ax, left, right, y)
     for side in (-1, 1):
-        _metal(ax, *sorted((2.6 * side, 4.5 * side)), -0.15)
+        _metal(ax, 3.55 * side - 0.95, 3.55 * side + 0.95, -0.15)
         ax.add_patch(Rectangle((1.85 * side - 0.15, 0), 0.3, 1, color=_EDGE))
         _label(ax, 1.3 * side, 0.5, "via")
         _label(ax, 3.6 * side, -0.45, "ground")

@@ -2,7 +2,7 @@
 
     python tests/benchmarks/panels.py [NOTEBOOK ...]
 
-A live panel should take under 150 ms. The time to reach the browser is not included.
+A live panel should take under 50 ms. `key_press.py` adds the way to the browser.
 """
 
 import json
@@ -12,7 +12,7 @@ import nbformat
 
 from butler_lib.report import notebooks, runner
 
-LIMIT_MS = 150
+LIMIT_MS = 50
 PROBE = """
 def _time_panels():
     import json, time
@@ -45,7 +45,7 @@ def main():
     chosen = [notebooks.read(path) for path in notebooks.find(sys.argv[1:])]
     for notebook in chosen:
         notebook.node.cells.append(nbformat.v4.new_code_cell(PROBE))
-    runner.run(chosen, jobs=1, cell_timeout_s=900)
+    runner.run(chosen, jobs=1, still=True, cell_timeout_s=900)
     print(f"{'notebook':<27}{'control moved':<42}{'median ms':>10}{'worst ms':>10}{'CPU ms':>8}")
     too_slow = False
     for notebook in chosen:

@@ -2,7 +2,7 @@
 
     python tests/benchmarks/report.py [NOTEBOOK ...]
 
-On two cores the whole report should take under 300 s, and notebooks 1-5, 8 and 9 under 90 s.
+On two cores the whole report should take under 180 s and 100 MB.
 """
 
 import json
@@ -25,7 +25,8 @@ def main():
         seconds = time.perf_counter() - start
         for name, record in json.loads((out / "run.json").read_bytes())["notebooks"].items():
             print(f"{name:<28}{record['seconds']:7.1f} s")
-    print(f"{'whole report':<28}{seconds:7.1f} s on {os.cpu_count()} cores")
+        size = sum(path.stat().st_size for path in out.rglob("*")) / 1e6
+    print(f"{'whole report':<28}{seconds:7.1f} s on {os.cpu_count()} cores, {size:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import json
 import shutil
 import sys
 
+import nbformat
 import pandas as pd
 import pytest
 
@@ -65,11 +66,11 @@ def test_each_result_is_saved_in_both_formats(built):
     assert "image/png" in (built / "notebooks/90_trial.ipynb").read_text(encoding="utf-8")
 
 
-def test_the_scorecard_has_every_table_and_figure(built):
+def test_the_scorecard_has_every_table_and_figure_of_the_papers_scored(built):
     card = pd.read_csv(built / "scorecard.csv")
     assert ",".join(card) == "paper,item,quantity,unit,printed,computed,tolerance,status,note"
     assert list(zip(card.paper, card["item"], strict=True)) == [
-        (e.paper, e.item) for e in entries()
+        (e.paper, e.item) for e in entries() if e.paper == "acri2022"
     ]
     assert card.query("status == 'differs'").computed.tolist() == [-25]
     assert card.note.notna().all()
@@ -114,6 +115,9 @@ def test_one_failure_stops_the_other_notebooks(tmp_path, write_notebook, capsys)
         (["-p", "gian", "2"], "did you mean gain?"),
         (["-p", "seed", "1.5"], "needs a whole number"),
         (["--jobs", "0"], "at least 1"),
+        (["--sweep", "gain", "1"], "2 to 25 values"),
+        (["--sweep", "gain", "1", "1.0"], "twice"),
+        (["-f", "lost.yaml"], "lost.yaml"),
         (["no_such_lesson"], "no notebook matches"),
         (["lost/x.ipynb"], "x.ipynb"),
     ],
@@ -147,3 +151,44 @@ def test_somebodys_own_file_is_never_overwritten(tmp_path, write_notebook, capsy
     (line,) = capsys.readouterr().err.splitlines()
     assert str(tmp_path / name) in line
     assert (tmp_path / name).read_text() == "mine"
+
+
+def test_a_sweep_over_a_parameter_file_gives_one_comparison(tmp_path, write_notebook):
+    notebook = write_notebook(tmp_path / "90_trial.ipynb", PARAMETERS, RESULTS)
+    (tmp_path / "p.yaml").write_text("sizes: [2, 3]\nseed: 2.4e3\ngain: 9\n")
+    options = ["-f", str(tmp_path / "p.yaml"), "--sweep", "gain", "1", "2.5"]
+    assert main(["report", notebook, *options, "--out", str(tmp_path / "out")]) == 0
+    table = pd.read_csv(tmp_path / "out/tables/90_row.csv")
+    assert (list(table.gain), list(table.twice), list(table["sum"])) == ([1, 2.5], [2, 5], [5, 5])
+    page = (tmp_path / "out/index.html").read_text(encoding="utf-8")
+    assert "Twice the gain is 2." in page and "Twice the gain is 5." in page
+    run = json.loads((tmp_path / "out/run_2/run.json").read_bytes())
+    assert run["notebooks"]["90_trial"]["seeds"] == {"seed": 2400}
+
+
+def test_ones_own_paper_and_pictures_join_the_report(built, tmp_path, write_notebook, monkeypatch):
+    main(["init", str(tmp_path)])
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    paper = tmp_path / "data/papers/mine"
+    paper.mkdir()
+    (paper / "table1.csv").write_text("loss_db\n0.75\n")
+    (paper / "citation.txt").write_text("Our group, a draft")
+    shutil.copy(built / "figures/90_sizes.png", tmp_path / "my bench.png")
+    source = """
+import butler_lib as bl, threadpoolctl
+from butler_lib.report.scorecard import Scorecard
+loss = bl.paper_table("mine", 1).loss_db[0]
+Scorecard("mine").compare("Table 1", "loss", "dB", printed=loss, computed=0.7, tolerance=0.1)
+assert {p["num_threads"] for p in threadpoolctl.threadpool_info() if p["user_api"] == "blas"} == {1}
+"""
+    node = nbformat.read(write_notebook(tmp_path / "own.ipynb", "", source), 4)
+    node.cells.append(nbformat.v4.new_markdown_cell("![bench](my%20bench.png)"))
+    nbformat.write(node, tmp_path / "own.ipynb")
+    assert main(["report", "own.ipynb"]) == 0
+    card = pd.read_csv("report/scorecard.csv")
+    assert (list(card.paper), list(card.status)) == (["mine"], ["agrees"])
+    assert [path.stem for path in tmp_path.glob("report/tables/*.csv")] == ["mine_table1"]
+    pages = {path.stem: path.read_text("utf-8") for path in tmp_path.glob("report/*.html")}
+    assert "Our group, a draft" in pages["scorecard_mine"]
+    assert 'src="data:image/png;base64,iVBOR' in pages["own"]

@@ -2,7 +2,9 @@
 
 import json
 import re
+import statistics
 from html.parser import HTMLParser
+from pathlib import Path
 from urllib.parse import unquote
 
 import nbformat
@@ -16,6 +18,7 @@ from butler_lib.report.notebooks import tags
 
 PATHS = {path.stem: path for path in sorted(shipped_root().glob("notebooks/*.ipynb"))}
 each_notebook = pytest.mark.parametrize("name", PATHS)
+each_lesson = pytest.mark.parametrize("name", list(PATHS)[1:])
 
 # Runs after a notebook's last cell, in its kernel.
 PROBE = """
@@ -37,6 +40,11 @@ def _probe():
 
 _probe()
 """
+HEIGHT_WITH_QUESTION = """panel => {
+    const questions = [...document.querySelectorAll("blockquote")];
+    const own = questions.findLast(q => q.offsetTop < panel.offsetTop);
+    return panel.offsetTop + panel.offsetHeight - own.offsetTop;
+}"""
 
 
 class Run:
@@ -76,28 +84,38 @@ def run(shared_run, name):
 
 
 @each_notebook
-def test_it_is_committed_clean_and_laid_out_as_a_lesson(name):
+def test_it_is_committed_clean(name):
     node = nbformat.read(PATHS[name], 4)
     nbformat.validate(node)
     assert node.metadata.kernelspec.name == "python3"
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in node.cells)
-    prose = "\n".join(cell.source for cell in node.cells if cell.cell_type == "markdown").lower()
-    assert "you will learn" in prose and "predict" in prose
+
+
+@each_lesson
+def test_it_is_laid_out_as_a_lesson_and_its_prose_outweighs_its_code(name):
     lesson = notebooks.read(PATHS[name])
+    node = lesson.node
+    prose = "\n".join(cell.source for cell in node.cells if cell.cell_type == "markdown")
+    assert "you will learn" in prose and "00_start_here.ipynb" in prose
+    assert prose.count("**Predict.**") == prose.count("<summary>Answer to the prediction") > 0
+    shown = [c.source for c in node.cells if c.cell_type == "code" and "jupyter" not in c.metadata]
+    lines = [len(re.findall(r"^ *\S", source, re.MULTILINE)) for source in shown]
+    assert statistics.median(lines) <= 8 and len(prose.split()) >= 15 * sum(lines)
+    assert len(re.findall(r"^(from|import) ", "\n".join(shown), re.MULTILINE)) <= 6
     assert lesson.title.startswith(f"{int(lesson.prefix)}. ")
     assert lesson.parameters and all(p.meaning for p in lesson.parameters.values())
     checkers = [cell for cell in node.cells if "checker" in tags(cell)]
     assert checkers and all(cell.metadata.jupyter.source_hidden for cell in checkers)
 
 
-@each_notebook
+@each_lesson
 def test_its_worked_solutions_pass_their_checks(run, name):
     solved = run.probes[name]["solved"]
     assert 2 <= len(solved) <= 4
     assert all(solved)
 
 
-@each_notebook
+@each_lesson
 def test_its_panels_work_at_the_ends_of_their_ranges(run, name):
     assert run.probes[name]["panels"]
     for responds in run.probes[name]["panels"]:
@@ -130,11 +148,10 @@ def test_its_page_works_offline(run, name):
     class Links(HTMLParser):
         def handle_starttag(self, tag, attributes):
             found = dict(attributes)
-            assert tag not in ("script", "link") and found.get("class") != "latex"
+            assert tag != "link" and found.get("class") != "latex"
             target = found.get("src") or found.get("href") or "#"
             if not target.startswith(("#", "data:") + (("https:",) if tag == "a" else ())):
-                stem = target.removesuffix(".html")
-                assert (run.out / unquote(target)).is_file() or stem in PATHS, target
+                assert (run.out / unquote(target.partition("#")[0])).is_file(), target
 
         def handle_data(self, text):
             if self.lasttag in ("mi", "mo"):
@@ -142,6 +159,39 @@ def test_its_page_works_offline(run, name):
 
     for page in (name, "index"):
         Links().feed((run.out / f"{page}.html").read_text(encoding="utf-8"))
+
+
+@each_lesson
+def test_it_still_writes_the_files_of_each_release(run, name):
+    for listed in Path(__file__).parents[1].glob("released/*.txt"):
+        own = [file for file in listed.read_text().split() if f"/{name[:3]}" in file]
+        assert [file for file in own if not (run.out / file).is_file()] == []
+
+
+@each_lesson
+def test_its_page_answers_sliders_and_exercises_from_disk(run, name, browser):
+    with browser.new_context(viewport={"width": 1366, "height": 768}, offline=True) as window:
+        page, faults = window.new_page(), []
+        page.on("pageerror", faults.append)
+        page.goto((run.out / f"{name}.html").as_uri())
+        assert not page.locator(".code:visible").count()
+        assert page.locator(".panel").count() and page.locator(".exercise").count()
+        for panel in page.locator(".panel").all():
+            before, slider = panel.locator("img").screenshot(), panel.locator("input").first
+            slider.press("ArrowRight" if slider.input_value() == "0" else "ArrowLeft")
+            assert panel.locator("img").screenshot() != before
+            assert panel.evaluate(HEIGHT_WITH_QUESTION) < 660  # 768, less the browser's own bars
+        for form in page.locator(".exercise").all():
+            # As the worked solution states it, which is not what the form checks against.
+            solution = form.locator("xpath=following-sibling::details[@class='solution'][1]")
+            right = re.search(r"answer is (.*)\.", solution.text_content())[1]
+            for answer, reply in (("-987654", "Not yet"), (right, "Correct")):
+                form.locator("input").fill(answer)
+                form.locator("input").press("Enter")
+                assert reply in form.locator("output").text_content(), answer
+        page.set_viewport_size({"width": 390, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") == 390
+        assert faults == []
 
 
 @pytest.mark.parametrize(
@@ -177,7 +227,7 @@ def test_a_saved_table_holds_the_closed_forms_values(run, name):
 
 @pytest.mark.parametrize("name", ["03_sensitivity"])
 def test_two_runs_give_the_same_tables_and_figures(run, name, tmp_path):
-    assert main(["report", name, "--out", str(tmp_path)]) == 0
+    assert main(["report", name, "--still", "--out", str(tmp_path)]) == 0
     files = [path.relative_to(tmp_path) for path in tmp_path.glob("*/03_*.[cpt]*")]
     assert {path.suffix for path in files} == {".csv", ".tex", ".png", ".pdf"}
     for path in files:
@@ -186,7 +236,8 @@ def test_two_runs_give_the_same_tables_and_figures(run, name, tmp_path):
 
 @pytest.mark.parametrize("name", ["02_crossover_isolation"])
 def test_a_parameter_changes_tables_and_prose_but_not_the_scorecard(run, name, tmp_path):
-    assert main(["report", name, "-p", "isolation_db", "17.5", "--out", str(tmp_path)]) == 0
+    options = ["-p", "isolation_db", "17.5", "-p", "order", "8", "--still"]
+    assert main(["report", name, *options, "--out", str(tmp_path)]) == 0
 
     def shown(folder):
         cells = nbformat.read(folder / f"notebooks/{name}.ipynb", 4).cells

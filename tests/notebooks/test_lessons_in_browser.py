@@ -3,7 +3,6 @@
 import json
 import os
 import secrets
-import shutil
 import subprocess
 import sys
 import time
@@ -12,23 +11,23 @@ import pytest
 
 from butler_lib.data import shipped_root
 
-playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
-CHROMIUM = next(
-    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-)
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on the PATH")
-
 NAMES = sorted(path.stem for path in shipped_root().glob("notebooks/*.ipynb"))
 PATIENCE_S = 180
 SETTINGS = {
     "notebook-extension/tracker": {"windowingMode": "none"},  # keep off-screen cells in the page
-    "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
 }
 NOTEBOOK = "window.jupyterapp?.shell.currentWidget"
+# What is left of the notebook's window by a panel and the Predict box before it.
+SPARE_HEIGHT = """panel => {
+    const top = element => element.getBoundingClientRect().top;
+    const own = [...document.querySelectorAll("blockquote")].findLast(q => top(q) < top(panel));
+    const room = panel.closest(".jp-WindowedPanel-outer").clientHeight;
+    return room - (top(panel) + panel.offsetHeight - top(own));
+}"""
 
 
 @pytest.fixture(scope="module")
-def lab(tmp_path_factory):
+def lab(browser, tmp_path_factory):
     """The address and token of `butler lab`, started in an empty folder."""
     folder, home = tmp_path_factory.mktemp("empty"), tmp_path_factory.mktemp("jupyter")
     for name, values in SETTINGS.items():
@@ -61,18 +60,10 @@ def lab(tmp_path_factory):
         server.wait(PATIENCE_S)
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with playwright.sync_playwright() as driver:
-        chromium = driver.chromium.launch(executable_path=CHROMIUM)
-        yield chromium.new_context(viewport={"width": 1400, "height": 1100})
-        chromium.close()
-
-
 @pytest.fixture
 def page(lab, browser, name):
     address, token = lab
-    tab = browser.new_page()
+    tab = browser.new_page(viewport={"width": 1366, "height": 768})
     tab.set_default_timeout(PATIENCE_S * 1000)
     asked = []
     tab.on("request", lambda request: asked.append(request.url))
@@ -100,17 +91,22 @@ def drag_to_the_far_end(page, slider):
     page.mouse.up()
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_run_all_then_drag_a_slider(page):
+def run_all(page):
     page.evaluate(
         "() => { jupyterapp.commands.execute('notebook:run-all-cells')"
         ".finally(() => window.ran = true) }"
     )
     page.wait_for_function("window.ran", timeout=900_000, polling=250)
     assert errors(page) == []
-    playwright.expect(page.get_by_text("Not answered yet").first).to_be_attached()
+
+
+@pytest.mark.parametrize("name", NAMES[1:])
+def test_run_all_then_drag_a_slider(page):
+    run_all(page)
+    page.get_by_text("Not answered yet").first.wait_for(state="attached")
     page.wait_for_selector(".butler-panel .noUi-target", state="attached")
     for panel in page.locator(".butler-panel:has(.noUi-target)").all():
+        assert panel.evaluate(SPARE_HEIGHT) >= 0
         picture = panel.locator("img").element_handle()
         before = picture.get_attribute("src")
         drag_to_the_far_end(page, panel.locator(".noUi-target").first)
@@ -121,3 +117,31 @@ def test_run_all_then_drag_a_slider(page):
             arg=[picture, before],
         )
         assert errors(page) == []
+
+
+def test_it_opens_on_the_contents_with_no_pop_up(lab, browser):
+    with browser.new_context() as window:
+        page = window.new_page()
+        page.goto("{}/?token={}".format(*lab))
+        page.get_by_role("heading", name="Start here").wait_for(timeout=PATIENCE_S * 1000)
+        page.wait_for_function(f"{NOTEBOOK}?.sessionContext?.kernelDisplayStatus === 'idle'")
+        assert page.locator(".jp-Dialog, .Toastify__toast").count() == 0
+
+
+@pytest.mark.parametrize("name", ["02_crossover_isolation"])
+def test_ones_own_plot_shows_and_a_saved_lesson_reopens_with_its_pictures(page):
+    own = "bl.plot_beams(bl.butler_matrix(4));"
+    page.evaluate(
+        f"source => {{ const model = {NOTEBOOK}.model.sharedModel;"
+        " model.addCell({cell_type: 'code', source}) }",
+        own,
+    )
+    run_all(page)
+    page.locator(".jp-CodeCell").last.locator("img").wait_for()
+    assert page.locator(".butler-still:visible").count() == 0
+    page.evaluate(f"{NOTEBOOK}.context.save().then(() => {NOTEBOOK}.sessionContext.shutdown())")
+    page.reload()
+    page.locator(".butler-still img").wait_for()
+    page.get_by_text("Error displaying widget").wait_for(state="attached")
+    assert not page.get_by_text("Error displaying widget").is_visible()
+    assert page.locator(".butler-still img").is_visible()

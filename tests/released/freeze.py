@@ -4,6 +4,7 @@
 
 The archive holds the folder that `butler init --solutions` hands out, the copper of each stored
 design, a report, and `interface.json`: the modules, the calls and the commands' options.
+Beside it, COMMIT.txt lists the figures and tables of the release's whole report.
 """
 
 import importlib
@@ -25,7 +26,7 @@ from butler_lib.design.record import Design
 def parameters(call):
     """Each parameter's name, its kind, and whether it must be given."""
     found = inspect.signature(call).parameters.values()
-    return [[p.name, p.kind.name, p.default is p.empty] for p in found]
+    return [[p.name, p.kind.name, p.default is p.empty and "VAR" not in p.kind.name] for p in found]
 
 
 def calls(module):
@@ -74,7 +75,9 @@ def main(archive):
         assert cli.main(["init", str(folder), "--solutions"]) == 0
         for path in folder.glob("data/designs/*.json"):
             Design.load(path).plan.layout().save(folder / "copper" / path.name)
-        assert cli.main(["report", "02", "--out", str(folder / "whole")]) == 0
+        assert cli.main(["report", "--out", str(folder / "whole")]) == 0
+        names = sorted(f"{p.parent.name}/{p.name}\n" for p in folder.glob("whole/*/*.[cp][sn][vg]"))
+        Path(archive).with_suffix(".txt").write_text("".join(names))
         (folder / "report").mkdir()
         for name in ("run.json", "scorecard.csv"):
             shutil.copy(folder / "whole" / name, folder / "report")

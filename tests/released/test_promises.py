@@ -48,7 +48,7 @@ def within(stored, loaded):
 @pytest.mark.released_notebooks
 def test_its_notebooks_run_on_its_data_and_into_its_report(release, monkeypatch):
     monkeypatch.chdir(release)
-    assert main(["report", "--out", "report"]) == 0
+    assert main(["report", "--still", "--out", "report"]) == 0
     for path in release.glob("notebooks/*.ipynb"):
         assert (release / "report" / f"{path.stem}.html").exists()
     cells = read(release / "report/notebooks/07_matrix_optimization.ipynb")["cells"]

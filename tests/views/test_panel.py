@@ -3,6 +3,7 @@ import pytest
 
 from butler_lib.errors import InputError
 from butler_lib.views.interactive import batch, panel
+from butler_lib.views.interactive.frames import frames
 from butler_lib.views.interactive.panel import Choice, Panel, Slider
 from butler_lib.views.style import mosaic, port_colour, subplots
 
@@ -60,6 +61,7 @@ def test_the_extremes_reach_both_ends_of_every_control(shown):
 def test_a_batch_run_builds_no_widget(monkeypatch):
     bundles = []
     monkeypatch.setenv(batch.VARIABLE, "1")
+    monkeypatch.setenv(batch.STILL, "1")
     monkeypatch.setattr(panel, "SHOWN", [])
     monkeypatch.setattr(panel, "display", lambda bundle, **_: bundles.append(bundle))
     monkeypatch.delattr(Panel, "widget")
@@ -74,3 +76,17 @@ def test_the_style_leaves_global_settings_alone():
     assert colours == [port_colour(port) for port in range(1, 9)]
     assert len(set(colours)) == 8
     assert dict.__eq__(matplotlib.rcParams, before)
+
+
+@pytest.mark.parametrize("extra", [0, 3])
+def test_a_pages_frames_are_what_the_panel_draws(extra):
+    def line(ax, gain, **others):
+        ax.plot([0, gain])
+        return f"{gain:g} {sum(others.values())}"
+
+    others = {f"x{k}": Slider("X", "", 0, 9, 0, 1) for k in range(extra)}
+    found = frames(Panel(line, subplots(size=(1, 1))[1], {"gain": CONTROLS["gain"], **others}))
+    gain = found["controls"][0]
+    assert found["together"] == (not extra) and gain["labels"][gain["home"]] == "3"
+    for place, label in enumerate(gain["labels"]):
+        assert found["pictures"][str(place) + ",0" * extra][1] == f"{label} 0"

@@ -27,8 +27,9 @@ def body(notebook: Notebook, others: Sequence[Notebook] = ()) -> str:
     """
     parts = ['<label class="toggle"><input type="checkbox" id="show-code"> Show the code</label>']
     cells = [cell for cell in notebook.node.cells if "checker" not in tags(cell)]
+    spoilers = _spoilers(cells)
     for is_solution, run in groupby(cells, lambda cell: "solution" in tags(cell)):
-        text = "\n".join(_cell(cell, notebook) for cell in run)
+        text = "\n".join(_cell(cell, notebook, id(cell) in spoilers) for cell in run)
         folded = f'<details class="solution"><summary>Worked solution</summary>{text}</details>'
         parts.append(folded if is_solution else text)
     solved = ", solutions included" * any("solution" in tags(cell) for cell in cells)
@@ -53,7 +54,21 @@ def _record(output: NotebookNode) -> dict[str, Any]:
     return output.get("metadata", {}).get("butler", {})
 
 
-def _cell(cell: NotebookNode, notebook: Notebook) -> str:
+def _spoilers(cells: Sequence[NotebookNode]) -> set[int]:
+    """The `id` of each cell whose numbers would stand right under the question that they answer."""
+    found, asked = set(), False
+    for cell in cells:
+        if cell.cell_type == "markdown":
+            asked = "**Predict.**" in cell.source.rpartition("\n#")[2]
+        elif cell.get("outputs"):
+            first = cell.outputs[0]
+            if asked and "image/png" not in first.get("data", {}):
+                found.add(id(cell))
+            asked = False
+    return found
+
+
+def _cell(cell: NotebookNode, notebook: Notebook, spoils: bool) -> str:
     if cell.cell_type == "markdown":
         attached = cell.get("attachments", {})
         embed = partial(pictures.embedded, folder=notebook.folder, attachments=attached)
@@ -70,6 +85,8 @@ def _cell(cell: NotebookNode, notebook: Notebook) -> str:
         else:
             outputs += [_output(output, notebook.prefix) for output in run]
     code, shown = markup.python(source), "\n".join(outputs)
+    if spoils:
+        shown = f"<details><summary>Made your guess? See the result</summary>{shown}</details>"
     if any(_record(output).get("kind") == "solution" for output in cell.outputs):
         return shown + code
     if cell.metadata.get("jupyter", {}).get("source_hidden"):

@@ -36,10 +36,11 @@ def readings(answer: Any, count: int, in_percent: bool) -> list[np.ndarray]:
     else:
         text = re.sub(r"[^\W\d]\w*\s*[=:]", " ", re.sub("[−–]", "-", answer))
         ways = text, re.sub(r"(?<=\d),(?=\d)", ".", text), re.sub(r"[, ](?=\d{3}\b)", "", text)
-        found = [np.array([_value(*v, in_percent) for v in _VALUE.findall(way)]) for way in ways]
+        found = [np.array([_value(v, in_percent) for v in _VALUE.findall(way)]) for way in ways]
     return [numbers for numbers in found if numbers.size == count]
 
 
-def _value(top: str, bottom: str, percent: str, in_percent: bool) -> float:
+def _value(match: tuple[str, str, str], in_percent: bool) -> float:
+    top, bottom, percent = match
     divisor = float(bottom or 1) * (100 if percent and not in_percent else 1)
     return float(top) / divisor if divisor else np.nan

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from IPython.display import display
-from matplotlib.axes import Axes
 from PIL import Image
 
 from butler_lib.errors import InputError
@@ -103,8 +102,8 @@ class Panel:
         live: bool = True,
     ) -> None:
         self.draw, self.axes, self.controls, self.live = draw, axes, controls, live
-        first: Axes = np.ravel(list(axes.values()) if isinstance(axes, dict) else axes)[0]
-        self.figure: Any = first.figure
+        first: Any = np.ravel(list(axes.values()) if isinstance(axes, dict) else axes)[0]
+        self.figure = first.figure
         self._canvas = Canvas(self.figure)
 
     @property
