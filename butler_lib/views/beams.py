@@ -8,8 +8,8 @@ import pandas as pd
 import skrf
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 from numpy.typing import ArrayLike
 
 from butler_lib.analysis.beams import (

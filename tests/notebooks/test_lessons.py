@@ -97,7 +97,8 @@ def test_it_is_laid_out_as_a_lesson_and_its_prose_outweighs_its_code(name):
     node = lesson.node
     prose = "\n".join(cell.source for cell in node.cells if cell.cell_type == "markdown")
     assert "you will learn" in prose and "00_start_here.ipynb" in prose
-    assert prose.count("**Predict.**") == prose.count("<summary>Answer to the prediction") > 0
+    answers = sum(cell.source.count("<summary>Answer to the prediction") for cell in node.cells)
+    assert prose.count("**Predict.**") == answers > 0
     shown = [c.source for c in node.cells if c.cell_type == "code" and "jupyter" not in c.metadata]
     lines = [len(re.findall(r"^ *\S", source, re.MULTILINE)) for source in shown]
     assert statistics.median(lines) <= 8 and len(prose.split()) >= 15 * sum(lines)

@@ -1,22 +1,16 @@
 """A student's first minutes: `butler lab`, Run All, drag a slider. In a real browser."""
 
-import json
-import os
-import secrets
-import subprocess
-import sys
-import time
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from butler_lib.data import shipped_root
 
 NAMES = sorted(path.stem for path in shipped_root().glob("notebooks/*.ipynb"))
-PATIENCE_S = 180
-SETTINGS = {
-    "notebook-extension/tracker": {"windowingMode": "none"},  # keep off-screen cells in the page
-}
-NOTEBOOK = "window.jupyterapp?.shell.currentWidget"
+LAB = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("lab.py"))))
+NOTEBOOK = LAB.NOTEBOOK
 # What is left of the notebook's window by a panel and the Predict box before it.
 SPARE_HEIGHT = """panel => {
     const top = element => element.getBoundingClientRect().top;
@@ -30,45 +24,17 @@ SPARE_HEIGHT = """panel => {
 def lab(browser, tmp_path_factory):
     """The address and token of `butler lab`, started in an empty folder."""
     folder, home = tmp_path_factory.mktemp("empty"), tmp_path_factory.mktemp("jupyter")
-    for name, values in SETTINGS.items():
-        path = home / "settings/@jupyterlab" / f"{name}.jupyterlab-settings"
-        path.parent.mkdir(parents=True)
-        path.write_text(json.dumps(values))
-    token = secrets.token_hex()
-    environment = os.environ | {
-        "JUPYTER_TOKEN": token,
-        "JUPYTER_CONFIG_DIR": str(home / "config"),
-        "JUPYTER_RUNTIME_DIR": str(home / "runtime"),
-        "JUPYTERLAB_SETTINGS_DIR": str(home / "settings"),
-        "JUPYTERLAB_WORKSPACES_DIR": str(home / "workspaces"),
-        "IPYTHONDIR": str(home / "ipython"),
-    }
-    command = [sys.executable, "-m", "butler_lib", "lab", "--no-browser", "--ip", "127.0.0.1"]
-    command += ["--port", "0", "--LabApp.expose_app_in_browser=True"]
-    command += ["--LabApp.extension_manager=readonly"]  # the default one goes online
-    with (home / "log").open("wb") as log:
-        server = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
-    try:
-        deadline = time.monotonic() + PATIENCE_S
-        while not list(home.glob("runtime/jpserver-*-open.html")):
-            assert server.poll() is None and time.monotonic() < deadline, (home / "log").read_text()
-            time.sleep(0.2)
-        port = json.loads(next(home.glob("runtime/jpserver-*.json")).read_bytes())["port"]
-        yield f"http://127.0.0.1:{port}", token
-    finally:
-        server.terminate()
-        server.wait(PATIENCE_S)
+    with LAB.serve(folder, home) as server:
+        yield server
 
 
 @pytest.fixture
 def page(lab, browser, name):
     address, token = lab
     tab = browser.new_page(viewport={"width": 1366, "height": 768})
-    tab.set_default_timeout(PATIENCE_S * 1000)
     asked = []
     tab.on("request", lambda request: asked.append(request.url))
-    tab.goto(f"{address}/lab/workspaces/{name}/tree/notebooks/{name}.ipynb?token={token}")
-    tab.wait_for_function(f"{NOTEBOOK}?.sessionContext?.kernelDisplayStatus === 'idle'")
+    LAB.open_lesson(tab, address, token, name)
     yield tab
     tab.evaluate(f"{NOTEBOOK}.sessionContext.shutdown()")
     tab.close()
@@ -91,18 +57,10 @@ def drag_to_the_far_end(page, slider):
     page.mouse.up()
 
 
-def run_all(page):
-    page.evaluate(
-        "() => { jupyterapp.commands.execute('notebook:run-all-cells')"
-        ".finally(() => window.ran = true) }"
-    )
-    page.wait_for_function("window.ran", timeout=900_000, polling=250)
-    assert errors(page) == []
-
-
 @pytest.mark.parametrize("name", NAMES[1:])
 def test_run_all_then_drag_a_slider(page):
-    run_all(page)
+    LAB.run_all(page)
+    assert errors(page) == []
     page.get_by_text("Not answered yet").first.wait_for(state="attached")
     page.wait_for_selector(".butler-panel .noUi-target", state="attached")
     for panel in page.locator(".butler-panel:has(.noUi-target)").all():
@@ -123,8 +81,8 @@ def test_it_opens_on_the_contents_with_no_pop_up(lab, browser):
     with browser.new_context() as window:
         page = window.new_page()
         page.goto("{}/?token={}".format(*lab))
-        page.get_by_role("heading", name="Start here").wait_for(timeout=PATIENCE_S * 1000)
-        page.wait_for_function(f"{NOTEBOOK}?.sessionContext?.kernelDisplayStatus === 'idle'")
+        page.get_by_role("heading", name="Start here").wait_for(timeout=LAB.PATIENCE_S * 1000)
+        page.wait_for_function(LAB.IDLE)
         assert page.locator(".jp-Dialog, .Toastify__toast").count() == 0
 
 
@@ -136,7 +94,8 @@ def test_ones_own_plot_shows_and_a_saved_lesson_reopens_with_its_pictures(page):
         " model.addCell({cell_type: 'code', source}) }",
         own,
     )
-    run_all(page)
+    LAB.run_all(page)
+    assert errors(page) == []
     page.locator(".jp-CodeCell").last.locator("img").wait_for()
     assert page.locator(".butler-still:visible").count() == 0
     page.evaluate(f"{NOTEBOOK}.context.save().then(() => {NOTEBOOK}.sessionContext.shutdown())")

@@ -22,7 +22,7 @@ from butler_lib.views.interactive.frames import frames
 _HIDE_STILL = "<style>.butler-still-{} {{display: none}}</style>"
 _HIDE_DEAD = (
     "<style>.jp-OutputArea:has(.butler-still):not(:has(.butler-panel)) .jp-OutputArea-child"
-    ':has([data-mime-type*="widget-view"]) {display: none}</style>'
+    ":has(.jupyter-widgets) {display: none}</style>"
 )
 
 
