@@ -98,7 +98,7 @@ def _report_files(notebooks: Sequence[Notebook], run: dict[str, Any]) -> _Files:
         yield from _lesson_files(notebook, notebooks)
     yield from _paper_files(notebooks, {row.paper for row in rows})
     yield "scorecard.csv", csv_text(frame(rows))
-    for page in scorecard_page.pages(rows, sources):
+    for page in scorecard_page.pages(rows, sources, notebooks):
         yield _page(*page, notebooks)
     index = front_page.body(notebooks, rows, sources, run)
     yield _page("index", front_page.TITLE, index, notebooks)

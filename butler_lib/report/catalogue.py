@@ -17,6 +17,7 @@ class Entry:
     """A table or figure, with the `notebook` that rebuilds it or the `reason` why none can.
 
     `table` is the number of its data file. With neither notebook nor reason, it is only quoted.
+    `shows` names the lessons' figures and tables that are our version of it.
     """
 
     paper: str
@@ -25,6 +26,7 @@ class Entry:
     notebook: str
     table: str
     reason: str
+    shows: str = ""
 
 
 def entries() -> list[Entry]:

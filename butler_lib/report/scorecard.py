@@ -17,6 +17,7 @@ from butler_lib.data import data_path
 from butler_lib.errors import InputError
 from butler_lib.files import read_text
 from butler_lib.report.tables import csv_text, table_markup
+from butler_lib.report.tolerances import RULES
 
 PAPERS = {
     "bekasiewicz2021": "Bekasiewicz and Koziel, Sensors 21, 851 (2021)",
@@ -27,12 +28,20 @@ PAPERS = {
 }
 STATUSES = {
     "agrees": "computed here, and within the tolerance of the printed value",
-    "differs": "computed here, and outside the tolerance; the note says why",
+    "differs": "computed here, and outside the tolerance; the note says whose fault that is",
     "ours": "the result of this workbook's own design, beside the paper's",
-    "drawn": "regenerated, with no printed number to compare",
+    "drawn": "regenerated, with no printed number to compare, or fitted to the printed one",
     "quoted": "the paper's data, shown as it is",
     "missing": "not reproduced; the note says why",
 }
+BASES = {
+    "identity": "an ideal network, or the paper's formula",
+    "table": "the paper's own data",
+    "circuit": "a circuit model",
+    "field": "a field solver",
+    "fitted": "a model tuned to the very number that it is compared with, so it never agrees",
+}
+Fault = tuple[Literal["paper", "model"], str]
 ITEM = re.compile(r"(Table|Figure|Equation|Section) (\d[\d.]*|[IVX]+(-[A-Z])?)|Abstract")
 
 
@@ -68,6 +77,7 @@ class Row:
     tolerance: float | None = None
     status: str = "missing"
     note: str = ""
+    basis: str = ""
 
     def __post_init__(self) -> None:
         if self.paper not in PAPERS and self.paper not in papers():
@@ -77,6 +87,8 @@ class Row:
             )
         if not ITEM.fullmatch(self.item):
             raise ValueError(f"item {self.item!r} is not like 'Table 3', 'Figure 4', 'Equation 9'")
+        if self.basis and self.basis not in BASES:
+            raise ValueError(f"basis {self.basis!r} is not one of {', '.join(BASES)}")
         if self.status in ("differs", "missing") and not self.note:
             raise ValueError(
                 f"{self.paper} {self.item}, {self.quantity}: status {self.status} needs a note "
@@ -85,10 +97,13 @@ class Row:
 
 
 class Scorecard:
-    """Adds rows for one paper. The rows of a cell show as one folded table when the cell ends."""
+    """Adds rows for one paper. The rows of a cell show as one folded table when the cell ends.
 
-    def __init__(self, paper: str) -> None:
-        self.paper = paper
+    `basis`, one of `BASES`, says where the computed values come from.
+    """
+
+    def __init__(self, paper: str, basis: str = "") -> None:
+        self.paper, self.basis = paper, basis
 
     def compare(
         self,
@@ -98,27 +113,42 @@ class Scorecard:
         *,
         printed: float,
         computed: float,
-        tolerance: float,
+        tolerance: float | str,
         note: str = "",
         bound: Literal["at most", "at least"] | None = None,
         angle: bool = False,
+        fault: Fault | None = None,
     ) -> None:
         """`agrees` within the tolerance, else `differs`, which needs a note.
 
         With `bound`, the paper claims a limit and any value on its good side agrees. With
         `angle`, the computed value in degrees is first taken to the turn nearest the printed one.
+        The `tolerance` may be the name of one of `RULES`. If the row differs, its note starts with
+        the `fault`: whose it is, and why.
         """
+        if isinstance(tolerance, str) and tolerance in RULES:
+            tolerance = RULES[tolerance].of(float(printed))
         printed, computed, tolerance = float(printed), float(computed), float(tolerance)
         if math.isnan(computed) or not math.isfinite(printed) or not tolerance >= 0:
             raise ValueError(f"{quantity}: cannot compare {computed} with {printed} ± {tolerance}")
-        if angle:
+        if angle and abs(computed - printed) > 180.001:
             computed = printed + (computed - printed + 180) % 360 - 180
         error = computed - printed
         excess = {None: abs(error), "at most": error, "at least": -error}[bound]
         # The slack keeps binary rounding from deciding a value exactly at the tolerance.
         status = "agrees" if excess <= tolerance + 1e-9 * max(abs(printed), 1) else "differs"
         quantity = f"{quantity} ({bound})" if bound else quantity
-        _add(Row(self.paper, item, quantity, unit, printed, computed, tolerance, status, note))
+        if self.basis == "fitted" and status == "agrees":
+            status = "drawn"
+        note = _blamed(status, fault, note)
+        numbers = printed, computed, tolerance
+        _add(Row(self.paper, item, quantity, unit, *numbers, status, note, self.basis))
+
+    def holds(self, item: str, quantity: str, *, gap: float, fault: Fault) -> None:
+        """A formula, for which no number is printed. It agrees if only rounding leaves a `gap`."""
+        status = "agrees" if gap <= 1e-9 else "differs"
+        quantity, note = f"{quantity}: largest gap to the network", _blamed(status, fault, "")
+        _add(Row(self.paper, item, quantity, "", None, gap, 1e-9, status, note, self.basis))
 
     def ours(
         self,
@@ -131,23 +161,12 @@ class Scorecard:
         note: str = "",
     ) -> None:
         """The result of our own design, beside the paper's."""
-        _add(
-            Row(
-                self.paper,
-                item,
-                quantity,
-                unit,
-                _number(printed),
-                float(computed),
-                None,
-                "ours",
-                note,
-            )
-        )
+        numbers = _number(printed), float(computed), None
+        _add(Row(self.paper, item, quantity, unit, *numbers, "ours", note, self.basis))
 
     def drawn(self, item: str, quantity: str, note: str = "") -> None:
         """A figure regenerated with no printed number to compare."""
-        _add(Row(self.paper, item, quantity, status="drawn", note=note))
+        _add(Row(self.paper, item, quantity, status="drawn", note=note, basis=self.basis))
 
     def quoted(
         self, item: str, quantity: str, unit: str = "", printed: float | None = None, note: str = ""
@@ -158,6 +177,13 @@ class Scorecard:
     def missing(self, item: str, quantity: str, note: str) -> None:
         """Something that is not reproduced, with the reason."""
         _add(Row(self.paper, item, quantity, status="missing", note=note))
+
+
+def _blamed(status: str, fault: Fault | None, note: str) -> str:
+    if status != "differs" or not fault:
+        return note
+    whose = {"paper": "The paper", "model": "Our model"}[fault[0]]
+    return f"{whose} is at fault: {fault[1]} {note}".strip()
 
 
 def frame(rows: Iterable[Row]) -> pd.DataFrame:
@@ -192,6 +218,7 @@ def html_rows(
         "Tolerance": [_short(row.tolerance) for row in rows],
         "Unit": [escape(row.unit) for row in rows],
         "Status": [badge(row.status) for row in rows],
+        "Basis": [escape(row.basis) for row in rows],
         "Note": [escape(row.note) for row in rows],
     }
     columns = {name: cells for name, cells in columns.items() if any(cells)}

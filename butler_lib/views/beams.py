@@ -119,7 +119,14 @@ def plot_beams(
     )
     if ax.name == "polar":  # where a level below the centre would be left out
         levels, angles = np.maximum(levels, ax.get_ylim()[0]), np.radians(angles)
-    for port, level in zip(ports or range(1, len(levels) + 1), levels, strict=True):
+    ports = ports or range(1, len(levels) + 1)
+    if label and "{}" not in label and "color" not in style:  # a colour is an input, not the set
+        named = {line.get_label() for line in ax.lines}
+        for port in (port for port in ports if f"Input {port}" not in named):
+            ax.plot([], [], color=port_colour(port), label=f"Input {port}")
+        ax.plot([], [], color="black", label=label, **style)
+        label = None
+    for port, level in zip(ports, levels, strict=True):
         if not np.isnan(level).all():
             name = label and label.replace("{}", str(port))
             ax.plot(angles, level, **{"color": port_colour(port), "label": name, **style})

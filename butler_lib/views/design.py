@@ -1,11 +1,14 @@
 """Pictures and tables of a design."""
 
+import math
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from butler_lib.analysis.merit import LABELS, transmission, worst_input
 from butler_lib.circuits.waves import resample
+from butler_lib.design.plans.floorplan import Plan
 from butler_lib.design.plans.placing import FloorPlan
 from butler_lib.design.record import Design
 from butler_lib.em.planar.solver import Solution
@@ -21,6 +24,7 @@ _COSTS = {"cells": "Steps 3–11", "tuning": "Steps 12–13", "verification": "F
 def name_parts(ax: Axes, plan: FloorPlan) -> None:
     """Label each part of a board that `draw_layout` has drawn."""
     size = 8 if plan.wiring.n == 4 else 5
+    _, low, _, high = plan.layout().bounds
     for name, part in plan.placed().items():
         if name[0] == "L":  # a line that only equalises
             continue
@@ -28,6 +32,8 @@ def name_parts(ax: Axes, plan: FloorPlan) -> None:
         look = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": GREY, "alpha": 0.9, "lw": 0.5}
         x = left + (right - left) * (0.12 if part.vias else 0.5)  # clear of an underpass
         y = (part.ports[0].y + part.ports[3].y if len(part.ports) == 4 else bottom + top) / 2
+        if isinstance(plan, Plan) and name[0] != "X":  # its folds leave no room
+            y = math.copysign(0.53 * (high - low), y)
         ax.text(x, y, name, ha="center", va="center", fontsize=size, bbox=look, zorder=5)
 
 

@@ -1,6 +1,7 @@
 """Pictures of a grounded coplanar line, and of the blocks made from it."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -32,12 +33,29 @@ def draw_section(ax: Axes, section: Section, substrate: Substrate, half_width_mm
     ax.add_collection(PolyCollection(corners, facecolors=[_LAMINATE] + 6 * [_COPPER]))
 
 
+def solids_figure(models: Mapping[str, Mapping[str, Any]], z_mm: float) -> Figure:
+    """openEMS models from above: their metal at the height `z_mm`, and in black their vias."""
+    figure, axes = subplots(1, len(models), size=(9.6, 2.9), sharey=True, squeeze=False)
+    for ax, (name, model) in zip(axes.flat, models.items(), strict=True):
+        for kind, xy, low, high in model["prisms"]:
+            if kind != "laminate" and low <= z_mm <= high:
+                via = low <= 0 < high
+                ax.fill(
+                    *xy, color=_LAMINATE if kind == "air" else "black" if via else _COPPER, lw=0
+                )
+        left, *_, right = model["lines"][0]
+        ax.set(xlim=(left, right), ylim=(-2.7, 2.7), xlabel="x (mm)", aspect="equal")
+        ax.set_title(name.capitalize(), fontsize=10)
+    axes[0, 0].set_ylabel("y (mm)")
+    return figure
+
+
 def levels_figure(f_ghz: ArrayLike, blocks: Mapping[str, np.ndarray]) -> Figure:
     """All that leaves each four-port when its port 1 is driven."""
     figure, axes = subplots(1, len(blocks), size=(9.6, 3.3), sharey=True)
     for ax, (name, s) in zip(axes, blocks.items(), strict=True):
         plot_levels(ax, f_ghz, s, 1, (1, 2, 3, 4))
-        ax.set(xlabel="Frequency (GHz)", ylim=(-45, 1))
+        ax.set(xlabel="Frequency (GHz)", ylim=(-60, 1))
         ax.set_title(name.capitalize(), fontsize=10)
     axes[0].set_ylabel("Level (dB)")
     figure.legend(handles=axes[0].lines, loc="outside upper center", ncols=4, frameon=False)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from butler_lib.analysis.merit import step_errors_deg, transmission
@@ -54,6 +55,12 @@ def shade_band(ax: Axes, band_ghz: Sequence[float]) -> None:
     ax.axvspan(band_ghz[0], band_ghz[1], color=GREY, alpha=0.1, linewidth=0)
 
 
+def dash_legend(figure: Figure, names: tuple[str, str]) -> None:
+    """Under a figure, what its solid and its dashed curves are."""
+    handles = [Line2D([], [], color="black", linestyle=dash) for dash in ("-", "--")]
+    figure.legend(handles, names, loc="outside lower center", ncols=2, frameon=False)
+
+
 def matrix_figure(
     f_ghz: ArrayLike,
     s: np.ndarray,
@@ -63,16 +70,16 @@ def matrix_figure(
     dashed: tuple[ArrayLike, np.ndarray] | None = None,
     inputs: Sequence[int] | None = None,
     arrays: int = 1,
+    names: tuple[str, str] | None = None,
 ) -> Figure:
     """A row for each input: what returns to the inputs, what reaches the outputs, step errors.
 
-    `dashed` is (f_ghz, s) of a second response to compare with; say in the caption what it is.
+    `dashed` is (f_ghz, s) of a second response to compare with, and `names` those of both.
     """
     n = s.shape[-1] // 2
     inputs = inputs or range(1, n + 1)
-    figure, axes = subplots(
-        len(inputs), 3, size=(9.6, 1.5 + 1.6 * len(inputs)), sharex=True, squeeze=False
-    )
+    size = 9.6, 1.5 + 1.6 * len(inputs)
+    figure, axes = subplots(len(inputs), 3, size=size, sharex=True, sharey="col", squeeze=False)
     layers: list[tuple[ArrayLike, np.ndarray, dict[str, Any]]] = [(f_ghz, s, {})]
     if dashed is not None:
         layers.append((*dashed, {"linestyle": "--", "linewidth": 1, "label": None}))
@@ -84,10 +91,12 @@ def matrix_figure(
         back.set(ylabel=f"Input {source}\nReturned (dB)", ylim=(_FLOOR_DB, 0))
         through.set(ylabel="Transmitted (dB)")
         steps.set(ylabel="Step error (°)")
-        for ax, least_span in ((through, 0.2), (steps, 1.0)):
-            low, high = ax.get_ylim()
-            if high - low < least_span:  # an ideal response would magnify rounding noise
-                ax.set_ylim((low + high - least_span) / 2, (low + high + least_span) / 2)
+    for ax, least_span in zip(axes[0, 1:], (0.2, 1.0), strict=True):
+        low, high = ax.get_ylim()
+        if high - low < least_span:  # an ideal response would magnify rounding noise
+            ax.set_ylim((low + high - least_span) / 2, (low + high + least_span) / 2)
+    if names:
+        dash_legend(figure, names)
     if n <= 4:
         port_legend(axes[0, 0], {port: f"to {port}" for port in range(1, n + 1)})
         port_legend(axes[0, 1], {port: f"to {port}" for port in range(n + 1, 2 * n + 1)})

@@ -48,9 +48,10 @@ def draw_matrix(ax: Axes, matrix: Matrix, other_state: Matrix | None = None) -> 
         x, y = e.column, e.row
         if e.kind == "shifter" and not (e.phase_deg or matrix.n == 4):
             continue  # a plain line, there to match the crossovers' delay
+        half = 0.4 if other_state and e.kind == "shifter" else _HALF
         for row, _, _ in e.rails:
-            wires.append([(reached[row], row), (x - _HALF, row)])
-            reached[row] = x + _HALF
+            wires.append([(reached[row], row), (x - half, row)])
+            reached[row] = x + half
         if e.kind == "hybrid":
             box(x, y + 0.5, _HALF, 0.72, _HYBRID, f"{e.name}\n{degrees(e.phase_deg)}")
         elif e.kind == "crossover":
@@ -63,7 +64,10 @@ def draw_matrix(ax: Axes, matrix: Matrix, other_state: Matrix | None = None) -> 
         else:
             for side, state in ((-0.2, e), (0.2, other_state[e.name])):
                 box(x, y + side, 0.16, 0.15, _SHIFTER, degrees(state.phase_deg))
-            wires += [[(x + k * _HALF, y), (x + k * 0.16, y - 0.2)] for k in (-1, 1)]
+            for k in (-1, 1):  # a switch: its pole, its arm, and a contact on each line
+                pole, throws = (x + k * 0.4, y), [(x + k * 0.26, y + side) for side in (-0.2, 0.2)]
+                wires += [[pole, throws[0]], *([at, (x + k * 0.16, at[1])] for at in throws)]
+                ax.plot(*zip(pole, *throws, strict=True), "o", color=_INK, mfc="white", ms=3.5)
             ax.text(x, y + (0.55 if y else -0.55), e.name, fontsize=size, **_CENTRED)
     wires += [[(x, row), (end, row)] for row, x in enumerate(reached)]
     width = 1.2 if labelled else 0.4

@@ -68,7 +68,7 @@ def test_each_result_is_saved_in_both_formats(built):
 
 def test_the_scorecard_has_every_table_and_figure_of_the_papers_scored(built):
     card = pd.read_csv(built / "scorecard.csv")
-    assert ",".join(card) == "paper,item,quantity,unit,printed,computed,tolerance,status,note"
+    assert ",".join(card) == "paper,item,quantity,unit,printed,computed,tolerance,status,note,basis"
     assert list(zip(card.paper, card["item"], strict=True)) == [
         (e.paper, e.item) for e in entries() if e.paper == "acri2022"
     ]

@@ -137,6 +137,8 @@ def test_it_gives_the_scorecard_rows_it_should_and_no_warnings(run, name):
     card = pd.read_csv(run.out / "scorecard.csv")
     unbuilt = card[card.note.fillna("").str.contains(f"Not built: notebook {notebook.prefix}")]
     assert list(unbuilt.paper + " " + unbuilt["item"]) == []
+    for stem in " ".join(entry.shows for entry in catalogue.entries()).split():
+        assert stem[:2] != notebook.prefix or list(run.out.glob(f"*/{stem}.*")), stem
     listed = {(entry.paper, entry.item) for entry in catalogue.entries()}
     for row in (row for record, _ in notebook.records("scorecard") for row in record["rows"]):
         assert (row["paper"], row["item"]) in listed or not re.match("Table|Figure", row["item"])
@@ -158,7 +160,7 @@ def test_its_page_works_offline(run, name):
             if self.lasttag in ("mi", "mo"):
                 assert not re.fullmatch(r"\\[a-zA-Z]+", text), f"no MathML for {text}"
 
-    for page in (name, "index"):
+    for page in (name, "index", "scorecard_acri2022"):
         Links().feed((run.out / f"{page}.html").read_text(encoding="utf-8"))
 
 
@@ -216,7 +218,7 @@ def test_a_papers_slip_shows_as_differs_with_a_reason(run, name, paper, item, pr
     rows = card[(card.paper == paper) & (card["item"] == item) & (card.printed == printed)]
     rows = rows[(rows.computed - computed).abs() < 0.05]
     assert set(rows.status) == {"differs"}
-    assert rows.note.notna().all()
+    assert rows.note.str.startswith("The paper is at fault").all()
 
 
 @pytest.mark.parametrize("name", ["02_crossover_isolation"])

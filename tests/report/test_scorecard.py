@@ -51,3 +51,23 @@ def test_missing_rows_say_why_and_give_way_to_results():
     assert "Not built" in notes["Figure 7"]
     assert "03 was not part of this run" in notes["Figure 3"]
     assert "photograph" in notes["Figure 13"]
+
+
+@pytest.mark.parametrize(
+    ("printed", "rule", "tolerance"),
+    [(30, "digit", 0.5), (2.7, "digit", 0.05), (0.035, "digit", 0.0005), (-20, "share", 4)],
+)
+def test_a_rule_sets_the_tolerance_from_the_printed_value_alone(compare, printed, rule, tolerance):
+    for computed in (printed, 1e3):
+        assert compare(printed, computed, rule, note="why").tolerance == pytest.approx(tolerance)
+
+
+def test_a_fitted_value_never_agrees_and_a_difference_names_its_fault(monkeypatch):
+    monkeypatch.setattr(scorecard, "_add", (rows := []).append)
+    for computed in (1, 2):
+        numbers = {"printed": 1, "computed": computed, "tolerance": 0.1}
+        Scorecard("acri2022", "fitted").compare("Table 1", "q", "", **numbers, fault=("model", "x"))
+    assert [(r.status, r.note) for r in rows] == [
+        ("drawn", ""),
+        ("differs", "Our model is at fault: x"),
+    ]

@@ -40,6 +40,17 @@ def available() -> bool:
     return _python(os.environ.get(PYTHON_VARIABLE)) is not None
 
 
+def interpreter() -> str:
+    """The Python that has openEMS's bindings."""
+    python = _python(os.environ.get(PYTHON_VARIABLE))
+    if python is None:
+        raise InputError(
+            "openEMS is not installed: on Debian or Ubuntu, run `sudo apt install openems "
+            f"python3-openems`; elsewhere, set {PYTHON_VARIABLE} to a Python that imports openEMS"
+        )
+    return python
+
+
 def simulate_openems(
     layout: Layout,
     f_ghz: ArrayLike,
@@ -61,12 +72,7 @@ def simulate_openems(
     if jobs is not None:
         _check_whole("jobs", jobs, 1024)
     wanted = range(count) if driven is None else _port_indices(driven, count)
-    python = _python(os.environ.get(PYTHON_VARIABLE))
-    if python is None:
-        raise InputError(
-            "openEMS is not installed: on Debian or Ubuntu, run `sudo apt install openems "
-            f"python3-openems`; elsewhere, set {PYTHON_VARIABLE} to a Python that imports openEMS"
-        )
+    python = interpreter()
 
     model = build_model(layout, f_hz[-1] / 1e9, level)
     images = ports.symmetries(layout)

@@ -68,7 +68,15 @@ def place_feed(
     layout: Layout, port: PortEdge, length: float, lines: list[np.ndarray], upper: float
 ) -> Feed:
     """Put a port's resistor and probes on the grid; the copper's upper face is at `upper`."""
-    h, z = round(layout.substrate.h_mm, 7), lines[2]
+    distance = _probe_distance(layout, port, length)
+    return probed_feed(port, length, distance, lines, round(layout.substrate.h_mm, 7), upper)
+
+
+def probed_feed(
+    port: PortEdge, length: float, distance: float, lines: list[np.ndarray], h: float, upper: float
+) -> Feed:
+    """A strip from `h` to `upper` over a ground at 0, probed `distance` in front of its port."""
+    z = lines[2]
     axis, outward = axis_of(port), port.dx + port.dy
     along, across = lines[axis], lines[1 - axis]
     centre = port.y if port.dx else port.x
@@ -81,7 +89,7 @@ def place_feed(
         return float(grid[k] + share * (grid[k + 1] - grid[k]))
 
     end = along[(along - ahead(port, length)) * outward < GRID_MM][-1 if outward > 0 else 0]
-    probe = int(abs(along - ahead(port, _probe_distance(layout, port, length))).argmin())
+    probe = int(abs(along - ahead(port, distance)).argmin())
     first, last = np.flatnonzero(abs(across - centre) < port.w_mm / 2 + GRID_MM)[[0, -1]]
     middle = across[abs(across - centre).argmin()]
     # openEMS widens a current loop to the cell centres round it, so stay just inside those.

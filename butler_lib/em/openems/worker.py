@@ -1,7 +1,7 @@
 """One openEMS run: `python worker.py MODEL.json PORT_INDEX PARENT_PID`.
 
 This is a script for the Python that has openEMS's bindings, so it imports nothing of the package.
-It writes its probes to the working directory and steps until its parent stops it.
+It writes its probes to the working directory and steps until `max_steps` or its parent stops it.
 """
 
 import ctypes
@@ -27,7 +27,9 @@ def run(model: dict[str, Any], driven: int) -> None:
     """Build the structure, drive one feed and run."""
     import numpy
 
-    vars(numpy).update(float=float, int=int)  # aliases that openEMS 0.0.35 still uses
+    vars(numpy).update(
+        float=float, int=int, complex=complex
+    )  # aliases that openEMS 0.0.35 still uses
     from CSXCAD import ContinuousStructure
     from openEMS import openEMS
 
@@ -39,10 +41,17 @@ def run(model: dict[str, Any], driven: int) -> None:
         grid.SetLines(name, lines)
 
     sheet = structure.AddMaterial("substrate", epsilon=model["er"], kappa=model["s_per_m"])
-    sheet.AddBox([x[0], y[0], 0], [x[-1], y[-1], model["h_mm"]], priority=0)
+    if "h_mm" in model:
+        sheet.AddBox([x[0], y[0], 0], [x[-1], y[-1], model["h_mm"]], priority=0)
     metal = structure.AddMetal("copper")
-    for box in model["metal"]:
+    for box in model.get("metal", ()):
         metal.AddBox(*box, priority=10)
+    kinds = {"metal": metal, "laminate": sheet, "air": structure.AddMaterial("air", epsilon=1)}
+    for priority, (kind, points, low, high) in enumerate(model.get("prisms", ()), 20):
+        if high > low:
+            kinds[kind].AddLinPoly(points, "z", low, high - low, priority=priority)
+        else:
+            kinds[kind].AddPolygon(points, "z", low, priority=priority)
 
     for k, feed in enumerate(model["feeds"]):
         resistor = structure.AddLumpedElement(f"r{k}", ny=2, caps=True, R=model["ohms"])
@@ -59,9 +68,14 @@ def run(model: dict[str, Any], driven: int) -> None:
 
     solver = openEMS(NrTS=model["max_steps"], EndCriteria=1e-30)
     solver.SetCSX(structure)
-    solver.SetGaussExcite(0, model["cutoff_hz"])
+    solver.SetGaussExcite(model.get("centre_hz", 0), model["cutoff_hz"])
     solver.SetBoundaryCond(["MUR"] * 4 + ["MUR" if z[0] < 0 else "PEC", "MUR"])
-    solver.Run(os.getcwd(), numThreads=1)
+    far_hz, here = model.get("far_hz"), os.getcwd()
+    walls = solver.CreateNF2FFBox(frequency=far_hz, opt_resolution=[0.4] * 3) if far_hz else None
+    solver.Run(here, numThreads=1)
+    if walls:
+        theta = 180 - numpy.array(model["angles_deg"])
+        numpy.save("far.npy", walls.CalcNF2FF(here, far_hz, theta, numpy.zeros(1)).E_phi)
 
 
 if __name__ == "__main__":

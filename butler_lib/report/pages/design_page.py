@@ -23,6 +23,11 @@ from butler_lib.views.style import subplots
 # Thickness in wavelengths, and what tests/benchmarks/openems_thick.py finds there.
 _OPENEMS = ((0.039, 0.9, 0.14), (0.066, 1.2, 1.25))
 
+_ROUTES = {
+    "couplers": "The couplers and the shifters together set the step.",
+    "shifters": "The shifters set the step.",
+}
+
 
 def verdict(board: Verified) -> str:
     """Whether the targets are met, naming each miss."""
@@ -83,7 +88,7 @@ def write_page(
     page.text(
         f"For {low:g} to {high:g} GHz on {sheet.h_mm:g} mm of {sheet.laminate or 'laminate'} "
         f"with εr {sheet.er:g} and tan δ "
-        f"{sheet.tand:g}, under {1000 * sheet.t_mm:g} µm copper. The {design.route} set the step. "
+        f"{sheet.tand:g}, under {1000 * sheet.t_mm:g} µm copper. {_ROUTES[design.route]} "
         "Every result here is simulated with the planar moment method; nothing is measured."
     )
     add_verdict(page, board)
