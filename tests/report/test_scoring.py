@@ -73,7 +73,9 @@ def spoilt_table(table, _):
 def spoilt_paths(paths, seed):
     draw = np.random.default_rng(seed).uniform
     levels = paths.levels_db - draw(0, 6, (4, 4))
-    return paths._replace(levels_db=levels, phases_deg=paths.phases_deg + 20 * np.arange(4)[:, None])
+    return paths._replace(
+        levels_db=levels, phases_deg=paths.phases_deg + 20 * np.arange(4)[:, None]
+    )
 
 
 def by(factor):
