@@ -29,6 +29,10 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     try:
         yield scratch
         os.replace(scratch, target)
+    except OSError as error:
+        if error.filename in (scratch, str(scratch)):  # a name that the user has never seen
+            raise OSError(error.errno, error.strerror, str(target)) from error
+        raise
     finally:
         scratch.unlink(missing_ok=True)
 

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from butler_lib.errors import InputError
 
 if TYPE_CHECKING:
-    from butler_lib.measurement.calibration import Calibration, Feed
-    from butler_lib.measurement.loads import Load
+    from butler_lib.measurement.assembly.calibration import Calibration, Feed
+    from butler_lib.measurement.assembly.loads import Load
     from butler_lib.measurement.study import Study
 
 LIMIT_MISSED = 3
 
 _Value = TypeVar("_Value")
-_STITCHED = "Stitched by butler measure"
+_STITCHED, _BEAMS = "Stitched by butler measure", "beam_figures.csv"
 
 
 def register(subparsers: Any) -> None:
@@ -29,7 +29,12 @@ def register(subparsers: Any) -> None:
     )
     parser.set_defaults(run=run)
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="Touchstone files, exports, tables, or folders")
+    add(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="Touchstone files, exports, tables, beams, workbooks, zip files, or folders",
+    )
     add("--out", required=True, type=Path, metavar="DIR", help="folder for the results")
 
     add = parser.add_argument_group("what the board should be").add_argument
@@ -45,7 +50,11 @@ def register(subparsers: Any) -> None:
         help="a `butler design` folder, which also gives the defaults, or a simulated file",
     )
     add("--substrate", nargs="+", type=float, metavar="X", help="ER H_MM [TAND [T_MM]]")
-    add("--device", choices=("matrix", "hybrid", "crossover", "network"), help="default: detected")
+    add(
+        "--device",
+        choices=("matrix", "hybrid", "rat-race", "divider", "coupler", "crossover", "network"),
+        help="default: detected",
+    )
     add(
         "--limit",
         action="append",
@@ -76,7 +85,12 @@ def register(subparsers: Any) -> None:
     add("--z0", type=float, metavar="OHMS", help="reference impedance of the result")
 
     add = parser.add_argument_group("calibration of raw sweeps").add_argument
-    add("--trl", nargs="+", metavar="FILE", help="THRU REFLECT LINE [LINE ...]")
+    add(
+        "--trl",
+        nargs="+",
+        metavar="FILE",
+        help="THRU REFLECT LINE [LINE ...]; REFLECT may be two one-port files",
+    )
     add("--line-mm", nargs="+", type=float, metavar="MM", help="each line's length beyond the thru")
     add("--reflect", choices=("short", "open"), help="the TRL reflect (default: short)")
     add("--eeff", type=float, help="first guess of the lines' effective permittivity (3)")
@@ -86,22 +100,22 @@ def register(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from butler_lib.circuits.checks import number
-    from butler_lib.measurement.naming import read_port_map
-    from butler_lib.measurement.reference import read_reference
+    from butler_lib.measurement.assembly.naming import read_port_map
+    from butler_lib.measurement.judging.reference import read_reference
     from butler_lib.measurement.study import measure
-    from butler_lib.report.pages.measurement_page import TITLE, findings
+    from butler_lib.report.pages.measurement_page import findings
     from butler_lib.substrate import Substrate
 
     if args.out.exists() and not args.out.is_dir():
         raise InputError(f"{args.out}: --out must be a folder")
-    if (page := args.out / "index.html").exists() and not _starts_with(page, f"<title>{TITLE}"):
-        raise InputError(f"{page} is not a measurement's page and would be lost; change --out")
+    _check_page(args.out)
     if args.substrate and not 2 <= len(args.substrate) <= 4:
         raise InputError("--substrate takes ER H_MM, then optionally TAND and T_MM")
     number("--spacing", args.spacing, 0.01, 100)
     settings = [args.port_map, args.reference, *(_port_and(text)[1] for text in args.load)]
-    if page.exists() and any(Path(file).resolve() == args.out.resolve() for file in args.files):
-        settings += [args.out / "figures.csv", *args.out.glob("stitched.s*p")]  # an earlier run's
+    in_place = any(Path(file).resolve() == args.out.resolve() for file in args.files)
+    if in_place and (args.out / "index.html").exists():  # an earlier run's results are no input
+        settings += [args.out / "figures.csv", args.out / _BEAMS, *args.out.glob("stitched.s*p")]
     study = measure(
         args.files,
         f0_ghz=args.f0,
@@ -119,35 +133,76 @@ def run(args: argparse.Namespace) -> int:
         z0_ohm=args.z0,
         exclude=[path for path in settings if path],
     )
-    _write(study, args)
-    for file, ports in study.stitched.mapping[["file", "board ports"]].itertuples(index=False):
-        print(f"{''.join(c if c.isprintable() else '?' for c in file)}: ports {ports}")
-    for text, _ in findings(study):
-        print(text)
+    studies = [study, *study.others]
+    if study.others:
+        _write_boards(studies, args)
+    else:
+        _write(study, args, args.out)
+    for each in studies:
+        lines = [f"{file}: ports {ports}" for file, ports, *_ in each.stitched.mapping.to_numpy()]
+        lines = [f"Board {each.name}:"] * bool(study.others) + lines
+        for line in (*lines, *(text for text, _ in findings(each, args.spacing))):
+            print("".join(c if c.isprintable() else "?" for c in line))
     print(f"Report: {args.out / 'index.html'}")
-    return LIMIT_MISSED if args.limit and (study.verdicts["verdict"] != "pass").any() else 0
+    passed = all((each.verdicts["verdict"] == "pass").all() for each in studies)
+    return LIMIT_MISSED if args.limit and not passed else 0
 
 
-def _write(study: "Study", args: argparse.Namespace) -> None:
-    from butler_lib.measurement.writing import write_touchstone
+def _write_boards(studies: list["Study"], args: argparse.Namespace) -> None:
+    """A folder for each board, and one page and one table of them all."""
+    import pandas as pd
+
+    from butler_lib.report.pages.measurement_page import boards_page
+    from butler_lib.report.tables import write_csv
+
+    folders = [f"board_{number}" for number in range(1, len(studies) + 1)]
+    for folder in folders:
+        _check_page(args.out / folder)
+    _clear(args, args.out, ["figures.csv"])
+    for study, folder in zip(studies, folders, strict=True):
+        _write(study, args, args.out / folder)
+    figures = pd.concat({study.name: study.figures for study in studies}, names=["board"])
+    write_csv(args.out / "figures.csv", figures)
+    boards_page(studies, folders).write(args.out / "index.html")
+
+
+def _write(study: "Study", args: argparse.Namespace, out: Path) -> None:
+    from butler_lib.measurement.formats.writing import write_touchstone
+    from butler_lib.measurement.judging.beams import compared
     from butler_lib.report.pages.measurement_page import study_page
     from butler_lib.report.tables import write_csv
 
     stitched = f"stitched.s{study.board.ports}p"
-    files = [stitched, "figures.csv"] if study.board.complete else ["figures.csv"]
-    given = {Path(file).resolve() for file in args.files}
-    if clash := next((name for name in files if (args.out / name).resolve() in given), None):
-        raise InputError(f"{args.out / clash} is an input and would be overwritten; change --out")
+    tables = {"figures.csv": study.figures}
+    if study.patterns:
+        tables[_BEAMS] = compared(study.patterns, study.predicted_beams(args.spacing))
+    files = [stitched] * study.board.complete + list(tables)
     page = study_page(study, files, args.spacing)
-    # An earlier run's result must not pass for this one's.
-    for old in args.out.glob("stitched.s*p"):
-        if _starts_with(old, _STITCHED) and old.name not in files and old.resolve() not in given:
-            old.unlink()
+    _clear(args, out, files)
     if study.board.complete:
-        simulated = " from simulated data" if study.origin.startswith("simulated") else ""
-        write_touchstone(args.out / stitched, study.board, _STITCHED + simulated)
-    write_csv(args.out / "figures.csv", study.figures)
-    page.write(args.out / "index.html")
+        simulated = " from simulated data" if study.board.simulated else ""
+        write_touchstone(out / stitched, study.board, _STITCHED + simulated)
+    for name, table in tables.items():
+        write_csv(out / name, table)
+    page.write(out / "index.html")
+
+
+def _clear(args: argparse.Namespace, out: Path, files: list[str]) -> None:
+    """Refuse to overwrite an input. An earlier run's result must not pass for this one's."""
+    given = {Path(file).resolve() for file in args.files}
+    if clash := next((name for name in files if (out / name).resolve() in given), None):
+        raise InputError(f"{out / clash} is an input and would be overwritten; change --out")
+    for pattern, mark in (("stitched.s*p", _STITCHED), (_BEAMS, "input,file,direction_deg")):
+        for old in out.glob(pattern):
+            if _starts_with(old, mark) and old.name not in files and old.resolve() not in given:
+                old.unlink()
+
+
+def _check_page(out: Path) -> None:
+    from butler_lib.report.pages.measurement_page import TITLE
+
+    if (page := out / "index.html").exists() and not _starts_with(page, f"<title>{TITLE}"):
+        raise InputError(f"{page} is not a measurement's page and would be lost; change --out")
 
 
 def _starts_with(path: Path, mark: str) -> bool:
@@ -157,7 +212,8 @@ def _starts_with(path: Path, mark: str) -> bool:
 
 
 def _calibration(args: argparse.Namespace) -> "Calibration | None":
-    from butler_lib.measurement.calibration import one_path_solt, trl
+    from butler_lib.measurement.assembly.calibration import one_path_solt, trl
+    from butler_lib.measurement.reading import read_sweep
 
     if not args.trl:
         if args.line_mm or args.switch_terms or args.reflect or args.eeff is not None:
@@ -167,10 +223,12 @@ def _calibration(args: argparse.Namespace) -> "Calibration | None":
         raise InputError("choose --trl or --solt, not both")
     if len(args.trl) < 3:
         raise InputError("--trl takes a thru, a reflect and at least one line")
+    thru, *rest = args.trl
+    paired = len(rest) > 2 and all(read_sweep(file).ports == 1 for file in rest[:2])
     return trl(
-        args.trl[0],
-        args.trl[1],
-        args.trl[2:],
+        thru,
+        (rest[0], rest[1]) if paired else rest[0],
+        rest[1 + paired :],
         lengths_mm=args.line_mm,
         reflect_is_open=args.reflect == "open",
         switch_terms=args.switch_terms,
@@ -197,7 +255,7 @@ def _load(text: str) -> "Load":
 
 
 def _feed(text: str) -> "Feed":
-    from butler_lib.measurement.calibration import Feed
+    from butler_lib.measurement.assembly.calibration import Feed
 
     found = re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)) ?(ps|ns|mm)", text.lower())
     if not found:

@@ -11,7 +11,10 @@ import skrf
 
 from butler_lib.errors import InputError, InputWarning
 from butler_lib.files import PathLike, read_text
+from butler_lib.measurement.formats.archives import is_archive
 from butler_lib.measurement.formats.export import head_of, read_export
+from butler_lib.measurement.formats.patterns import Pattern, read_patterns
+from butler_lib.measurement.formats.simulators import read_simulators
 from butler_lib.measurement.formats.table import read_table
 from butler_lib.measurement.formats.text import numbered_lines
 from butler_lib.measurement.formats.touchstone import EXTENSION, read_touchstone
@@ -24,7 +27,8 @@ _NOT_TEXT = {
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"ccopy_reg\n"): (
         "a Python pickle, which is never loaded because it can run code"
     ),
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive; save it as CSV, or unpack it",
+    (b"PK\x03\x04",): "an archive or a workbook, where one plain file is needed",
+    (b"\xd0\xcf\x11\xe0",): "an old or locked workbook; save it as .xlsx or CSV",
     (b"\x1f\x8b",): "a compressed file; unpack it",
     (b"{\\rtf",): "a rich-text document; save it as plain text",
 }
@@ -39,11 +43,12 @@ _NO_SIGNAL = 1e-9  # firmware writes 0, -200 dB or less for a direction that it 
 def read_network(path: PathLike) -> skrf.Network:
     """Read a Touchstone file, an instrument's or simulator's export, or a typed table.
 
+    The files of a zip archive, or the sheets of a workbook, are stitched into one network.
     Entries that the file does not hold are NaN. An entry given only in magnitude is real, and is
     listed in `params["magnitude_only"]`. A broken or ambiguous file raises `InputError`; a
     doubtful one gives an `InputWarning`.
     """
-    sweep = read_sweep(path)
+    sweep = _stitched(Path(path)) if is_archive(Path(path)) else read_sweep(path)
     for note in sweep.notes:
         warnings.warn(note, InputWarning, stacklevel=2)
     network = sweep.to_network()
@@ -53,14 +58,40 @@ def read_network(path: PathLike) -> skrf.Network:
 
 def read_sweep(path: PathLike) -> Sweep:
     """As `read_network`, with the doubts in the result's `notes` instead of warnings."""
-    source = Path(path)
+    found = read_file(Path(path))
+    if not isinstance(found, Sweep):
+        raise InputError(
+            f"{Path(path).name}: a beam pattern, not S-parameters; `butler measure` reads it"
+        )
+    return found
+
+
+def read_file(source: Path) -> Sweep | tuple[list[Pattern], list[str]]:
+    """S-parameters, or else measured beams with the notes on them."""
     _refuse_known_binary(source)
     text = read_text(source, limit_bytes=MAX_BYTES)
     try:
-        sweep = _parse(source.name, text)
+        with np.errstate(all="ignore"):
+            if patterns := read_patterns(source.name, text):
+                return patterns
+            sweep = read_simulators(source.name, text) or _parse(source.name, text)
     except csv.Error as error:
         raise InputError(f"{source.name}: not readable as a table ({error})") from None
+    if np.isinf(sweep.s).any() or not (
+        np.isfinite(sweep.z0).all() and np.isfinite(sweep.f_hz).all()
+    ):
+        raise InputError(f"{source.name}: a value is infinite")
     return sweep.noting(*_doubts(sweep))
+
+
+def _stitched(path: Path) -> Sweep:
+    from butler_lib.measurement.assembly import boards, sources, stitching  # they read with this
+
+    placed, notes = sources.gather([path])
+    first, *others = boards.split(placed, notes).values()
+    if others:
+        raise InputError(f"{path.name}: it holds {1 + len(others)} boards; use `butler measure`")
+    return stitching.stitch(first).board.noting(*notes)
 
 
 def is_one_path(sweep: Sweep) -> bool:

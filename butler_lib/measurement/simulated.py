@@ -16,8 +16,8 @@ from butler_lib.circuits.microstrip import microstrip, width_mm
 from butler_lib.circuits.parts import crossover
 from butler_lib.circuits.waves import Z0_OHM
 from butler_lib.files import PathLike
+from butler_lib.measurement.formats.writing import write_touchstone
 from butler_lib.measurement.sweep import Complex, Real, Sweep
-from butler_lib.measurement.writing import write_touchstone
 from butler_lib.substrate import Substrate
 
 

@@ -1,6 +1,5 @@
 """From files to findings: everything that `butler measure` reports, as one call."""
 
-import re
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,43 +7,50 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from butler_lib.analysis.beams import ideal_waves, pattern
 from butler_lib.analysis.merit import transmission
 from butler_lib.circuits import checks
 from butler_lib.circuits.topologies import ORDERS, target_steps_deg
+from butler_lib.circuits.waves import db
 from butler_lib.errors import InputError, InputWarning
 from butler_lib.files import PathLike
-from butler_lib.measurement.calibration import Calibration, Feed, extend_ports
-from butler_lib.measurement.diagnosis import Diagnosis, diagnose, topologies
-from butler_lib.measurement.figures import (
+from butler_lib.measurement.assembly import boards
+from butler_lib.measurement.assembly.calibration import Calibration, Feed, extend_ports
+from butler_lib.measurement.assembly.loads import Load
+from butler_lib.measurement.assembly.naming import Ports
+from butler_lib.measurement.assembly.placing import Placed
+from butler_lib.measurement.assembly.sanity import incredible
+from butler_lib.measurement.assembly.sources import gather
+from butler_lib.measurement.assembly.stitching import Stitched, stitch
+from butler_lib.measurement.diagnosing.diagnosis import Diagnosis, diagnose, topologies
+from butler_lib.measurement.formats.patterns import Pattern
+from butler_lib.measurement.judging import beams
+from butler_lib.measurement.judging.figures import (
     DEFAULT_LIMITS,
     checked_limits,
     entry_figures,
     matrix_figures,
     verdicts,
 )
-from butler_lib.measurement.loads import Load
-from butler_lib.measurement.naming import Ports
-from butler_lib.measurement.part import identify
-from butler_lib.measurement.port_order import likely_step_deg
-from butler_lib.measurement.reference import Reference
-from butler_lib.measurement.sources import gather
-from butler_lib.measurement.stitching import Stitched, stitch
-from butler_lib.measurement.sweep import Complex, Sweep
+from butler_lib.measurement.judging.part import KINDS, could_be_matrix, identify
+from butler_lib.measurement.judging.port_order import likely_step_deg
+from butler_lib.measurement.judging.reference import Reference
+from butler_lib.measurement.sweep import Complex, Doubt, Sweep, entry_names
 from butler_lib.showing import SelfDrawing
 from butler_lib.substrate import Substrate
 
-DEVICES = ("matrix", "hybrid", "crossover", "network")
+DEVICES = ("matrix", *KINDS, "network")
 
 _USUAL_SUBSTRATE = Substrate(er=3.55, h_mm=0.508, tand=0.0027, t_mm=0.035)
 _USUAL_BAND = 0.02  # of f0, each way
-_SIMULATED = re.compile(r"\b(simulated|hfss|cst|ansys|sonnet|openems|microwave office)\b", re.I)
 
 
 @dataclass(frozen=True, eq=False)
 class Study(SelfDrawing):
     """What was found. For a part alone, `matrix` is the predicted one, described by `prediction`.
 
-    `assumed` names what was not given, of "phase step", "substrate" and "limits".
+    `assumed` names what was not given, of "phase step", "substrate" and "limits". Where the
+    files are of several boards, this is the first, and `others` are the rest; each has a `name`.
     """
 
     _SHOWN_BY = "_measured"
@@ -64,6 +70,9 @@ class Study(SelfDrawing):
     diagnosis: Diagnosis | None = None
     assumed: frozenset[str] = frozenset()
     arrays: int = 1  # that the matrix feeds
+    name: str = ""
+    others: tuple["Study", ...] = ()
+    patterns: tuple[Pattern, ...] = ()  # the measured beams
 
     @property
     def board(self) -> Sweep:
@@ -72,7 +81,7 @@ class Study(SelfDrawing):
     @property
     def origin(self) -> str:
         """How to label the data. A file can say that it is simulated, but not that it is not."""
-        return "simulated data" if _SIMULATED.search(self.board.comments) else "your data"
+        return "simulated data" if self.board.simulated else "your data"
 
     def outputs(self) -> Complex:
         """The matrix's waves (outputs, inputs) at f0, for its beams; NaN without both parts."""
@@ -80,6 +89,27 @@ class Study(SelfDrawing):
             raise InputError(f"a {self.device} makes no beams")
         centre = self.matrix.mirrored().at(np.array([self.f0_ghz * 1e9]))
         return transmission(centre.phasors()[0] + 0 * centre.magnitudes()[0], self.arrays)
+
+    def predicted_beams(self, spacing_wl: float = 0.5) -> list[Pattern]:
+        """From the design's antennas, or else from the best-known outputs of the matrix."""
+        if self.reference and self.reference.patterns:
+            solved = beams.at_frequency(self.reference.patterns, self.f0_ghz, [])
+            return [beam._replace(name="the design's antennas") for beam in solved]
+        n = len(self.steps_deg)
+        sources = [(ideal_waves(n // self.arrays, self.steps_deg), "the ideal matrix")] if n else []
+        if self.reference and self.reference.response.ports == 2 * n:
+            design = replace(self, matrix=self.reference.response)
+            sources.append((design.outputs(), "the design's S-parameters"))
+        if self.matrix is not None:
+            sources.append((self.outputs(), "the S-parameters"))
+        angles = np.linspace(-90, 90, 361)
+        found = {
+            port: Pattern(name, port, angles, np.maximum(levels, -80))
+            for waves, name in sources
+            for port, levels in enumerate(db(pattern(waves, angles, spacing_wl)).T, 1)
+            if not np.isnan(levels).any()
+        }
+        return list(found.values())
 
 
 def measure(
@@ -119,44 +149,95 @@ def measure(
         substrate = substrate or reference.substrate
 
     listed = list(paths) if isinstance(paths, Sequence) and not isinstance(paths, str) else [paths]
-    placed, notes = gather(
-        listed, port_map, (*exclude, *(calibration.files if calibration else ()))
-    )
+    patterns: list[Pattern] = []
+    settings = (*exclude, *(calibration.files if calibration else ()))
+    placed, notes = gather(listed, port_map, settings, patterns)
     placed = [replace(item, sweep=_dated(item.sweep, f0_ghz)) for item in placed]
-    if calibration:
-        notes += calibration.notes
-        placed = calibration.apply(placed)
-    stitched = stitch(placed, loads, z0_ohm)
-    board = extend_ports(stitched.board, feeds, substrate) if feeds else stitched.board
-    stitched = replace(stitched, board=board)
-    if port_order:
-        stitched = stitched.reordered(tuple(port_order))
-    after_trl = calibration is not None and "TRL" in calibration.title
-    ordered = reference.feeds_left(stitched.board, after_trl) if reference and not feeds else {}
-    if ordered:
-        stitched = replace(stitched, board=extend_ports(stitched.board, ordered, None))
-    notes += stitched.board.notes
-    f0_ghz, band = _frequencies(stitched.board, f0_ghz, band_ghz, notes)
-    corrections = (
-        *([f"calibrated by {calibration.title}"] if calibration else []),
-        *(["corrected for the idle ports' loads"] if loads else []),
-        *(["feed lines taken off"] if feeds else []),
-        *(["the order's feeds taken off (--extend 0ps leaves them on)"] if ordered else []),
-        *(["ports renumbered"] if port_order else []),
-    )
-    empty = pd.DataFrame()
-    study = Study(stitched, "network", f0_ghz, band, empty, empty, notes, corrections, reference)
-    study = _judged(study, device, phase_step_deg, substrate)
-    assumed = {"phase step": phase_step_deg, "substrate": substrate, "limits": given_limits or None}
-    study = replace(study, assumed=frozenset(k for k, v in assumed.items() if v is None))
-    if idle := [key for key in given_limits if key not in study.figures]:
-        raise InputError(f"a {study.device} has no figure {idle[0]} to limit")
-    for note in notes:
+    notes += calibration.notes if calibration else ()
+
+    def judge(name: str, files: list[Placed]) -> Study:
+        stitched = stitch(calibration.apply(files) if calibration else files, loads, z0_ohm)
+        board = extend_ports(stitched.board, feeds, substrate) if feeds else stitched.board
+        stitched = replace(stitched, board=board)
+        if port_order:
+            stitched = stitched.reordered(tuple(port_order))
+        after_trl = calibration is not None and "TRL" in calibration.title
+        ordered = reference.feeds_left(stitched.board, after_trl) if reference and not feeds else {}
+        if ordered:
+            stitched = replace(stitched, board=extend_ports(stitched.board, ordered, None))
+        own = [*notes, *stitched.board.notes]
+        centre, band = _frequencies(stitched.board, f0_ghz, band_ghz, own)
+        corrections = (
+            *([f"calibrated by {calibration.title}"] if calibration else []),
+            *(["corrected for the idle ports' loads"] if loads else []),
+            *(["feed lines taken off"] if feeds else []),
+            *(["the order's feeds taken off (--extend 0ps leaves them on)"] if ordered else []),
+            *(["ports renumbered"] if port_order else []),
+        )
+        empty = pd.DataFrame()
+        study = Study(stitched, "network", centre, band, empty, empty, own, corrections, reference)
+        study = _with_verdicts(_judged(study, device, phase_step_deg, substrate), given_limits)
+        given = {
+            "phase step": phase_step_deg,
+            "substrate": substrate,
+            "limits": given_limits or None,
+        }
+        return replace(study, name=name, assumed=frozenset(k for k in given if given[k] is None))
+
+    if not placed:
+        studies = [_beams_alone(patterns, notes, f0_ghz, phase_step_deg, reference, given_limits)]
+    else:
+        groups = boards.split(placed, notes)
+        if len(groups) > 1:
+            notes.append(
+                f"the files are of {len(groups)} boards, each judged alone: {', '.join(groups)}"
+            )
+        studies = [judge(name, files) for name, files in groups.items()]
+    first, *others = studies
+    if patterns and others:
+        first.notes.append("left out: the measured beams; give them with one board's files")
+    elif patterns:
+        first = replace(
+            first, patterns=tuple(beams.at_frequency(patterns, first.f0_ghz, first.notes))
+        )
+    for note in dict.fromkeys(note for study in studies for note in study.notes):
         warnings.warn(note, InputWarning, stacklevel=2)
-    span = "bw" if band[0] < band[1] else "f0"
+    return replace(first, others=tuple(others))
+
+
+def _with_verdicts(study: Study, limits: dict[str, float]) -> Study:
+    if idle := [key for key in limits if key not in study.figures]:
+        raise InputError(f"a {study.device} has no figure {idle[0]} to limit")
+    span = "bw" if study.band_ghz[0] < study.band_ghz[1] else "f0"
     usual = {key.replace("bw", span): limit for key, limit in DEFAULT_LIMITS.items()}
-    judged = verdicts(study.figures, given_limits or usual, study.device == "matrix")
-    return replace(study, verdicts=judged)
+    # A part is often measured from one port alone, but it may not pass for want of a reading.
+    every = study.device == "matrix" or any(isinstance(note, Doubt) for note in study.notes)
+    return replace(study, verdicts=verdicts(study.figures, limits or usual, every))
+
+
+def _beams_alone(
+    patterns: list[Pattern],
+    notes: list[str],
+    f0_ghz: float | None,
+    step_deg: float | None,
+    reference: Reference | None,
+    limits: dict[str, float],
+) -> Study:
+    if limits:
+        raise InputError(f"there are only beams, and so no figure {next(iter(limits))} to limit")
+    inputs = reference.response.ports // 2 if reference else max(p.input for p in patterns)
+    n = next((order for order in ORDERS[1:] if order >= inputs), 0)
+    if not n or min(p.input for p in patterns) < 1:
+        raise InputError(f"{patterns[0].name}: inputs are counted from 1 to {ORDERS[-1]}")
+    f0 = f0_ghz or float(np.median([p.f_ghz or 0 for p in patterns]))
+    unknown = Sweep("board", np.array([f0 * 1e9]), np.full((1, 2 * n, 2 * n), np.nan, complex))
+    stitched, empty = Stitched(unknown, pd.DataFrame(), {}), pd.DataFrame()
+    study = Study(
+        stitched, "antenna", f0, (f0, f0), empty, verdicts(empty, {}), notes, (), reference
+    )
+    if reference and reference.matrix:
+        return replace(study, steps_deg=reference.matrix.steps_deg, arrays=reference.matrix.arrays)
+    return replace(study, steps_deg=target_steps_deg(-180 / n if step_deg is None else step_deg, n))
 
 
 def _dated(sweep: Sweep, f0_ghz: float | None) -> Sweep:
@@ -196,7 +277,7 @@ def _judged(
 ) -> Study:
     board, at = study.board, (study.f0_ghz, study.band_ghz)
     design = study.reference.response if study.reference else None
-    if device in ("hybrid", "crossover") and board.ports != 4:
+    if device in KINDS and board.ports != 4:
         raise InputError(f"a {device} has 4 ports, but the files give {board.ports}")
     if device == "matrix" and board.ports / 2 not in ORDERS:
         raise InputError(f"a matrix has 4, 8, 16, ... ports, but the files give {board.ports}")
@@ -208,8 +289,19 @@ def _judged(
         raise InputError(
             f"the reference has {design.ports} ports, but the files give {board.ports}"
         )
+    sized = not device and board.ports / 2 in ORDERS[1:]
+    is_matrix = device == "matrix" or sized and (design or could_be_matrix(board, study.f0_ghz))
+    if (part or is_matrix) and (false := incredible(board, study.band_ghz)):
+        cause = "a passive board cannot have these readings, so they are left unknown"
+        study.notes.append(Doubt(f"{entry_names(false)}: {cause}"))
+        study = replace(study, stitched=replace(study.stitched, board=board.without(false)))
     if part:
+        part = replace(part, board=study.board)
         study = replace(study, device=part.kind, figures=part.figures(*at))
+        if part.kind == "divider":
+            return replace(study, stitched=study.stitched.trimmed())
+        if part.kind not in ("hybrid", "crossover"):
+            return study
         step_deg = -45.0 if step_deg is None else step_deg
         steps = target_steps_deg(step_deg)
         try:
@@ -218,9 +310,10 @@ def _judged(
             study.notes.append(str(error))
             return study
         return replace(study, matrix=matrix, prediction=text, steps_deg=steps)
-    if device == "matrix" or (not device and board.ports / 2 in ORDERS[1:]):
+    if is_matrix:
         return _as_matrix(study, step_deg, substrate, design)
-    return replace(study, figures=entry_figures(board, *at))
+    stitched = study.stitched if design else study.stitched.trimmed()
+    return replace(study, stitched=stitched, figures=entry_figures(stitched.board, *at))
 
 
 def _as_matrix(

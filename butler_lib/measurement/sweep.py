@@ -1,6 +1,8 @@
 """S-parameters as people have them: with entries, phases or magnitudes missing."""
 
+import re
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,6 +18,11 @@ Entry = tuple[int, int]
 
 MAX_PORTS = 128
 MAX_VALUES = 32_000_000
+_SIMULATED = re.compile(r"\b(simulated|hfss|cst|ansys|sonnet|openems|microwave office)\b", re.I)
+
+
+class Doubt(str):
+    """A note on a reading that is withheld. No verdict may pass for want of it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +44,7 @@ class Sweep:
     port_modes: str = ""
     comments: str = ""
     notes: tuple[str, ...] = field(default=())
+    labelled: bool = False  # the file names each of its traces
 
     @property
     def ports(self) -> int:
@@ -52,6 +60,17 @@ class Sweep:
         """Whether this is a whole S-matrix, fit to be written as Touchstone."""
         partial = self.no_phase or self.no_magnitude or self.relative_phase
         return not partial and bool(np.isfinite(self.s).all())
+
+    @property
+    def simulated(self) -> bool:
+        """A file can say that it is simulated, but not that it is not."""
+        return bool(_SIMULATED.search(self.comments))
+
+    def without(self, entries: Iterable[Entry]) -> "Sweep":
+        """With these entries unknown."""
+        gone = frozenset(entries)
+        no_phase, no_magnitude = self.no_phase - gone, self.no_magnitude - gone
+        return replace(self, s=self._without(gone), no_phase=no_phase, no_magnitude=no_magnitude)
 
     def noting(self, *notes: str) -> "Sweep":
         return replace(self, notes=(*self.notes, *notes))

@@ -24,7 +24,7 @@ from butler_lib.circuits.waves import to_network
 from butler_lib.em.layout import Layout, Port
 from butler_lib.em.planar.solver import simulate
 from butler_lib.errors import InputError
-from butler_lib.measurement.conditioning import tidy
+from butler_lib.measurement.assembly.conditioning import tidy
 from butler_lib.measurement.reading import is_one_path
 from butler_lib.measurement.sweep import Complex, Real, Sweep
 from butler_lib.substrate import Substrate

@@ -4,6 +4,7 @@ import base64
 import copy
 import json
 import platform
+import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from html import escape
@@ -77,6 +78,8 @@ def _publish(out: Path, parts: Iterable[tuple[str, str | bytes]], run: dict[str,
     for name, content in parts:
         if name in files:
             raise InputError(f"two results would both be saved as {name}; rename one")
+        if isinstance(content, str) and re.search(r"tables/.*csv$", name) and not content.isascii():
+            content = "\N{BYTE ORDER MARK}" + content  # without which Excel garbles its units
         files[name] = content.encode(errors="replace") if isinstance(content, str) else content
     folder.publish(out, files, run)
 

@@ -121,7 +121,8 @@ def latex_table(table: pd.DataFrame, caption: str, label: str, decimals: int | N
         r"\end{tabular}",
         r"\end{table}",
     ]
-    return "\n".join(lines) + "\n"
+    # Plain LaTeX stops at a letter that its fonts lack, so such a one is given by its number.
+    return re.sub(r"[^\x00-\xff]", lambda c: f"(U+{ord(c[0]):04X})", "\n".join(lines)) + "\n"
 
 
 def _cells(table: pd.DataFrame, decimals: int | None) -> list[list[str]]:

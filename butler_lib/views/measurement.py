@@ -1,5 +1,7 @@
 """Plots of a measured board: what was measured, how it repeats, and how it meets a model."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
@@ -7,7 +9,8 @@ from matplotlib.figure import Figure
 
 from butler_lib.analysis.beams import ideal_waves
 from butler_lib.circuits.waves import db
-from butler_lib.measurement.stitching import Stitched
+from butler_lib.measurement.assembly.stitching import Stitched
+from butler_lib.measurement.formats.patterns import Pattern
 from butler_lib.measurement.study import Study
 from butler_lib.measurement.sweep import Sweep
 from butler_lib.views.beams import beam_axes, legend_above, plot_beams
@@ -148,6 +151,21 @@ def beams_figure(study: Study, spacing_wl: float = 0.5) -> Figure:
     plot_beams(ax, ideal, spacing_wl, label="Ideal", color=GREY, linestyle=":", linewidth=1)
     plot_beams(ax, study.outputs(), spacing_wl, label="Input {}" if n <= 8 else None)
     legend_above(beam_axes(ax, top_db=10 * np.log10(n) + 2), columns=5)
+    return figure
+
+
+def patterns_figure(measured: Sequence[Pattern], predicted: Sequence[Pattern]) -> Figure:
+    """Measured beams as dots, and the predictions for their inputs dashed."""
+    figure, ax = subplots(size=(7.6, 3.8))
+    predicted = [beam for beam in predicted if beam.input in {each.input for each in measured}]
+    for beams, style in ((measured, ".-"), (predicted, "--")):
+        top_db = max((beam.levels_db.max() for beam in beams), default=0)
+        for beam in beams:
+            label = f"Input {beam.input}" if beams is measured else None
+            look = {"color": port_colour(beam.input), "label": label, "linewidth": 1}
+            ax.plot(beam.angles_deg, beam.levels_db - top_db, style, **look)
+    legend_above(beam_axes(ax, top_db=2, span_db=32))
+    ax.set(ylabel="Relative level (dB)")
     return figure
 
 

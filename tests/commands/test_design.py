@@ -21,7 +21,7 @@ from butler_lib.design.tuning.bench import sweep_ghz
 from butler_lib.em.layout import Layout
 from butler_lib.em.planar.solver import simulate
 from butler_lib.errors import InputError, InputWarning
-from butler_lib.measurement.reference import read_reference
+from butler_lib.measurement.judging.reference import read_reference
 from butler_lib.measurement.study import measure
 
 SPEC = data_path("specs", "ism_5g8.toml")

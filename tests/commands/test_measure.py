@@ -11,12 +11,12 @@ from butler_lib.circuits.parts import crossover, shifter
 from butler_lib.circuits.topologies import nonstandard
 from butler_lib.cli import main
 from butler_lib.errors import InputWarning
+from butler_lib.measurement.formats.writing import write_touchstone
+from butler_lib.measurement.judging.reference import read_reference
 from butler_lib.measurement.reading import read_network
-from butler_lib.measurement.reference import read_reference
 from butler_lib.measurement.simulated import built_board, save_pairs
 from butler_lib.measurement.study import measure
 from butler_lib.measurement.sweep import Sweep
-from butler_lib.measurement.writing import write_touchstone
 from butler_lib.substrate import Substrate
 from butler_lib.views.measurement import overlay_figure
 

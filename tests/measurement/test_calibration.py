@@ -6,10 +6,10 @@ from butler_lib.circuits.microstrip import microstrip, width_mm
 from butler_lib.circuits.parts import line, shifter
 from butler_lib.circuits.waves import to_network
 from butler_lib.errors import InputError
-from butler_lib.measurement.calibration import Feed, extend_ports, one_path_solt, trl
-from butler_lib.measurement.sources import Placed
+from butler_lib.measurement.assembly.calibration import Feed, extend_ports, one_path_solt, trl
+from butler_lib.measurement.assembly.sources import Placed
+from butler_lib.measurement.formats.writing import write_touchstone
 from butler_lib.measurement.sweep import Sweep
-from butler_lib.measurement.writing import write_touchstone
 from butler_lib.substrate import Substrate
 
 F_GHZ = np.linspace(2, 3, 6)

@@ -5,8 +5,8 @@ import pytest
 
 from butler_lib.circuits.topologies import asymmetrical, conventional, nonstandard
 from butler_lib.errors import InputError
-from butler_lib.measurement.diagnosis import diagnose
-from butler_lib.measurement.port_order import likely_step_deg, propose_order
+from butler_lib.measurement.diagnosing.diagnosis import diagnose
+from butler_lib.measurement.judging.port_order import likely_step_deg, propose_order
 from butler_lib.measurement.simulated import built_board
 from butler_lib.measurement.sweep import Sweep
 from butler_lib.substrate import Substrate
@@ -74,7 +74,7 @@ def test_causes_that_the_data_cannot_tell_apart_are_said_so():
 def test_magnitudes_alone_still_show_the_permittivity():
     sweep = board(conventional(), er_percent=5)
     sweep = replace(sweep, s=abs(sweep.s) + 0j, no_phase=frozenset(np.ndindex(8, 8)))
-    assert diagnose(sweep, 2.6, -45, SUBSTRATE).causes[0].name == "permittivity"
+    assert diagnose(sweep, 2.6, -45, SUBSTRATE).causes[0].name == "permittivity or thickness"
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import skrf
 from butler_lib.circuits.microstrip import microstrip
 from butler_lib.circuits.parts import line
 from butler_lib.errors import InputError, InputWarning
-from butler_lib.measurement.calibration import trl
+from butler_lib.measurement.assembly.calibration import trl
 from butler_lib.measurement.reading import read_network
 from butler_lib.measurement.study import measure
 from butler_lib.substrate import Substrate

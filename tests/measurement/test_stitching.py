@@ -6,11 +6,11 @@ import pytest
 import skrf
 
 from butler_lib.errors import InputError
-from butler_lib.measurement.naming import ports_in_name, read_port_map
-from butler_lib.measurement.sources import Placed, gather
-from butler_lib.measurement.stitching import stitch
+from butler_lib.measurement.assembly.naming import ports_in_name, read_port_map
+from butler_lib.measurement.assembly.sources import Placed, gather
+from butler_lib.measurement.assembly.stitching import stitch
+from butler_lib.measurement.formats.writing import write_touchstone
 from butler_lib.measurement.sweep import Sweep
-from butler_lib.measurement.writing import write_touchstone
 
 F_HZ = np.linspace(2e9, 3e9, 11)
 

@@ -15,6 +15,7 @@ ROWS = "1 0.1 0 0.5 -90 0.4 -90 0.2 180\n2 0.1 0 0.5 -90 0.4 -90 0.2 180\n"
 PLAIN = "# GHz S MA R 50\n" + ROWS
 S = np.array([[0.1, -0.4j], [-0.5j, -0.2]])
 V2 = "[Version] 2.0\n# GHz S MA R 50\n[Number of Ports] 2\n"
+ORDERED = V2 + "[Two-Port Data Order] 21_12\n"
 
 
 def saved(folder, text, name="dut.s2p", encoding="utf-8"):
@@ -106,8 +107,8 @@ def test_a_damaged_file_reads_or_is_refused_by_name(tmp_path_factory, text, edit
         PLAIN.replace("-", "\u2212").replace("0.5", "5.0D-01") + "\x1a",
         PLAIN + "! noise\n1 0.7 0.6 69 0.4\n2 0.9 0.5 60 0.4\n",
         V2 + "[Two-Port Data Order] 21_12 ! not 12_21\n[Network Data]\n" + ROWS + "[End]\n",
-        V2 + "[Begin Information]\n[Any] 1 2 3\n4 5\n[End Information]\n[Network Data]\n" + ROWS,
-        V2 + "[Network Data]\n" + ROWS.replace(" ", "\n"),
+        ORDERED + "[Begin Information]\n[Any] 1 2 3\n4 5\n[End Information]\n" + ROWS,
+        ORDERED + "[Network Data]\n" + ROWS.replace(" ", "\n"),
     ],
 )
 def test_ordinary_habits_give_the_clean_result_without_a_warning(tmp_path, text):

@@ -20,6 +20,8 @@ _FREQUENCY = re.compile(
     re.IGNORECASE,
 )
 _NOT_S = {"vswr", "swr", "delay", "groupdelay", "ohm", "ohms", "impedance", "dbm", "diff", "sqr"}
+_NOT_S |= {"mem", "memory", "unwrapped", "theta", "ns", "ps", "sec", "rs", "xs", "z"}
+_OHMS = {"ohm", "ohms", "impedance"}
 # The first match wins: "magnitude in dB" is in dB, and "ang_deg(...) [rad]" is in radians.
 _PARTS = (
     ("rad", {"rad", "radian", "radians", "phaserad"}),
@@ -67,6 +69,8 @@ def part_of(label: str) -> str:
     """One of rad, deg, loss, db, re, im and mag; empty if the label does not say."""
     label = re.sub(r"\|[^|]*\|", " mag ", label.replace("∠", " angle "))
     words = words_of(re.sub(r"(?i)s(?=[(\[_]?\d)", " ", label))
+    if label.strip() in ("r", "i"):  # Qucs
+        return "re" if "r" in label else "im"
     return next((part for part, names in _PARTS if words & names), "")
 
 
@@ -110,13 +114,13 @@ def under_merged_heads(labels: list[str], above: str, delimiter: str) -> list[st
 
 
 def read_columns(labels: list[str], above: str, file_name: str) -> tuple[list[Column], list[str]]:
-    """The columns that hold S-parameters, and the labels of those that hold something derived.
+    """The columns that hold S-parameters, and the labels of all the others.
 
     `above` is the text over the labels, where Anritsu lists its traces and a FieldFox its unit.
     """
     listed = re.search(r"(?im)^\W*parameter\b(.*)", above)
     traces = entries_in(listed[1]) if listed else []
-    units = re.findall(r"(?im)^\W*data unit\b(.*)", above)
+    units = re.findall(r"(?im)^\W*(?:data unit|format)\b(.*)", above)
     frequency = next(k for k, label in enumerate(labels) if is_frequency(label))
     columns: list[Column] = []
     skipped = []
@@ -131,10 +135,15 @@ def read_columns(labels: list[str], above: str, file_name: str) -> tuple[list[Co
         entries = entries_in(label, names)
         rest = _ENTRY.sub(lambda found: re.split("(?i)s", found[0])[0] + " ", label)
         part = part_of(rest) or (part_of(units[-1]) if units else "")
+        words = words_of(rest) | ({"sec"} if re.search(r"[(\[]s[)\]]", rest) else set())
         numbered = re.fullmatch(r"[a-z]+(\d+)(?:\.\w+)?", label, re.IGNORECASE)
         receiver = re.match(r'"?([A-D]|R[1-4]), ?(\d)\b', label)
         trace: Entry | str
-        if len(entries) > 1 or words_of(rest) & _NOT_S and not label.lower().startswith("ref"):
+        reflection = len(entries) == 1 and entries[0][0] == entries[0][1]
+        if reflection and part in ("re", "im") and words & _NOT_S <= _OHMS and words & _OHMS:
+            columns.append(Column(index, entries[0], f"z {part}", frequency))
+            continue
+        if len(entries) > 1 or words & _NOT_S and not label.lower().startswith("ref"):
             skipped.append(label)
             continue
         if entries and re.search(r"^\s*-|[*+^]|\)\s*[-/]\s*\d", rest):
@@ -143,6 +152,7 @@ def read_columns(labels: list[str], above: str, file_name: str) -> tuple[list[Co
         if entries:
             trace = entries[0]
         elif not part:
+            skipped += [label] * bool(label)
             continue
         elif re.match(r"ref\W*imp", label, re.IGNORECASE):
             trace = "z0"
@@ -154,15 +164,23 @@ def read_columns(labels: list[str], above: str, file_name: str) -> tuple[list[Co
             # A bare "Phase (deg)" belongs to the S-parameter on its left.
             bare = words_of(label) <= set().union(*(words for _, words in _PARTS), {"in", "part"})
             if not (bare and columns and columns[-1].index == index - 1):
+                skipped.append(label)
                 continue
             trace = columns[-1].trace
         else:
-            trace = _only_entry(above, file_name)
+            trace = _only_entry(above, file_name, " ".join(labels))
         columns.append(Column(index, trace, part, frequency))
+    # A trace that is there as real and imaginary parts needs none of its other views.
+    whole = {c.trace for c in columns if c.part == "re"} & {
+        c.trace for c in columns if c.part == "im"
+    }
+    columns = [c for c in columns if c.trace not in whole or c.part in ("re", "im")]
     return columns, skipped
 
 
-def _only_entry(above: str, file_name: str) -> Entry:
+def _only_entry(above: str, file_name: str, labels: str) -> Entry:
+    if re.search(r"(?i)return.?loss", labels) and not re.search(r"(?i)transm|insert", labels):
+        return 0, 0
     for text in (above, file_name):
         if len(entries := set(entries_in(text))) == 1:
             return entries.pop()

@@ -1,4 +1,4 @@
-"""CSV and text exports of Keysight, Rohde & Schwarz, Anritsu, HFSS, CST and ADS.
+"""CSV and text exports of Keysight, Rohde & Schwarz, Anritsu, HFSS, CST, ADS and others.
 
 They all come to the same thing: blocks of rows, each under a head that names a frequency column.
 """
@@ -6,7 +6,7 @@ They all come to the same thing: blocks of rows, each under a head that names a 
 import re
 from array import array
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -95,7 +95,8 @@ def read_export(name: str, text: str) -> Sweep:
         raise InputError(f"{name}: there are column heads, but no rows of numbers under them")
     if re.search(r"(?im)^BEGIN\b", text[:20_000]) and "END" not in text[-2000:].upper():
         notes.append(f"{name}: BEGIN has no END; the file may be cut short")
-    return assemble(name, pieces, stated_ohms(blocks[0].above)).noting(*notes)
+    sweep = assemble(name, pieces, stated_ohms(blocks[0].above)).noting(*notes)
+    return replace(sweep, labelled=True)
 
 
 def _plain_row(block: _Block, line: str, number: int) -> bool:
@@ -137,7 +138,10 @@ def _row(block: _Block, line: str, number: int, name: str, notes: list[str]) -> 
         return False
     if not block.used:
         notes += _read_head(block, name)
-    if any(cell.strip() for cell in cells[len(block.labels) :]) or len(cells) <= block.used[-1]:
+    # Some instruments write a second value for every format, which is 0 where it has none.
+    spare = [cell for cell in cells[len(block.labels) :] if cell.strip()]
+    padded = all(quantity(cell) == (0, "") for cell in spare) and len(spare) < len(block.labels)
+    if not padded or len(cells) <= block.used[-1]:
         raise ValueError(f"{len(cells)} cells under {len(block.labels)} column heads")
     row = [_value(block, index, cells[index]) for index in block.used]
     for index, value in zip(block.used, row, strict=True):
@@ -159,7 +163,7 @@ def _read_head(block: _Block, name: str) -> list[str]:
         cause = f"no column is one S-parameter with its format, like 'S21 (dB)': {heads}"
         raise problem(name, block.line, cause)
     block.used = sorted({k for c in block.columns for k in (c.index, c.frequency)})
-    return [f"{name}: {quoted(label)} is derived data, and is left out" for label in skipped]
+    return [f"{name}: {quoted(label)} is not an S-parameter, and is left out" for label in skipped]
 
 
 def _has_values(cells: list[str]) -> bool:

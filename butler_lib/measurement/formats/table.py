@@ -33,6 +33,8 @@ def read_table(name: str, text: str) -> Sweep | None:
         return None
     notes = _left_out(name, rows, cells)
     if not all(cell.predicted for cell in cells):
+        if any(cell.predicted for cell in cells):
+            notes.append(f"{name}: its simulated or ideal values are left out")
         cells = [cell for cell in cells if not cell.predicted]
     else:
         notes.append(f"{name}: the table holds only simulated or ideal values")
@@ -77,6 +79,7 @@ def read_table(name: str, text: str) -> Sweep | None:
         no_magnitude=frozenset((int(i), int(j)) for i, j in np.argwhere(has_angle & ~has_size)),
         relative_phase=bool(has_angle.any()),
         notes=tuple(notes),
+        labelled=True,
     )
 
 

@@ -129,5 +129,5 @@ def split_labels(line: str, delimiter: str) -> list[str]:
 
 def delimiter_of(line: str) -> str:
     """The separator of a row of labels or values. Commas come late: they may be decimal."""
-    bare = re.sub(r'"[^"]*"|\([^()]*\)|\[[^\[\]]*\]|\|S\d+\||\bS\d,\d\b|/\w+,\w+', "x", line)
+    bare = re.sub(r'"[^"]*"|\([^()]*\)|\[[^\[\]]*\]|\|(?:S\d+|Z)\||\bS\d,\d\b|/\w+,\w+', "x", line)
     return next((mark for mark in "\t;|," if mark in bare), " ")

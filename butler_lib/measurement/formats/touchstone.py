@@ -76,9 +76,11 @@ def _records(found: Scan) -> tuple[int, Real, Integers]:
     if (widths == width).all():
         return ports, values.reshape(-1, width), lines[starts]
     if (widths == widths[0]).all():
-        if ports == 2 and widths[0] == _ONE_PATH_WIDTH:
-            found.notes.append(f"{found.name}: 5 columns instead of 9, taken as S11 and S21 only")
-            return ports, values.reshape(-1, _ONE_PATH_WIDTH), lines[starts]
+        if ports <= 2 and widths[0] == _ONE_PATH_WIDTH:
+            found.notes.append(
+                f"{found.name}: 5 columns instead of {width}, taken as S11 and S21 only"
+            )
+            return 2, values.reshape(-1, _ONE_PATH_WIDTH), lines[starts]
         if other := _ports_for(int(widths[0])):
             cause = (
                 f"the data are those of a {other}-port, but the file is marked as a {ports}-port"
@@ -94,9 +96,8 @@ def _records(found: Scan) -> tuple[int, Real, Integers]:
     line, count = lines[starts[bad]], widths[bad]
     if width <= 9 and count > width == counts[starts[bad]]:
         line, count = lines[starts[bad] + 1], counts[starts[bad] + 1]
-    cause = (
-        f"{count} numbers where a frequency of a {ports}-port has {width}; is the file cut short?"
-    )
+    guess = "is the file cut short?" if count < width else "the row is too long"
+    cause = f"{count} numbers where a frequency of a {ports}-port has {width}; {guess}"
     raise problem(found.name, line, cause)
 
 
@@ -168,6 +169,9 @@ def _matrices(found: Scan, ports: int, values: Complex) -> Complex:
         s[:] = values.reshape(s.shape)
         if ports == 2 and found.keywords.get("two-port data order") != "12_21":
             s = s.swapaxes(1, 2).copy()
+        unstated = found.keywords.get("version", "1")[0] == "2" and ports == 2
+        if unstated and "two-port data order" not in found.keywords:
+            found.notes.append(f"{found.name}: [Two-Port Data Order] is missing; 21_12 is assumed")
     return s
 
 

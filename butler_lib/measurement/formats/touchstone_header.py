@@ -72,6 +72,8 @@ def parse_keyword(line: str) -> tuple[str, str]:
         raise ValueError(f"[{name}] needs a whole number, not {quoted(value)}")
     if name == "number of ports" and not 1 <= int(value) <= MAX_PORTS:
         raise ValueError(f"{value} ports is outside the limit of 1 to {MAX_PORTS}")
+    if name == "version" and not re.fullmatch(r"[12]([.,][01]0*)?", value):
+        raise ValueError(f"version {quoted(value)} is unknown; versions 1.0 to 2.1 are read")
     if name in _CHOICES and value not in _CHOICES[name]:
         raise ValueError(f"[{name}] must be {' or '.join(_CHOICES[name])}, not {quoted(value)}")
     return name, value

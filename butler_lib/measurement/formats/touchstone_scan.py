@@ -28,6 +28,7 @@ class Scan:
 
     name: str
     options: Options | None = None
+    bare_options: bool = False  # a lone #, which may be only a remark
     keywords: dict[str, str] = field(default_factory=dict)
     keyword_lines: dict[str, int] = field(default_factory=dict)
     reference: list[float] = field(default_factory=list)
@@ -53,7 +54,7 @@ def scan(name: str, text: str) -> Scan:
                 found.comments.append(comment.rstrip())
             continue
         found.impedances.open = False
-        if section == "begin information" and "end information" not in line.lower():
+        if section == "begin information" and not re.search(r"(?i)end[ _]+information", line):
             continue
         try:
             if line[0] == "[":
@@ -62,6 +63,8 @@ def scan(name: str, text: str) -> Scan:
                 bad_option = _option(found, line, number) or bad_option
             elif section == "reference" and _wants_reference(found):
                 found.reference += _numbers(line)
+            elif section == "mixed-mode order" and re.match(r"(?i)[sdc]\d", line):
+                found.keywords[section] += f" {line.lower()}"
             elif section == "end":
                 raise ValueError("there is more after [End]; is this two files joined?")
             elif section != "noise data":
@@ -95,10 +98,10 @@ def _option(found: Scan, line: str, number: int) -> tuple[int, str] | None:
     except ValueError as error:
         return number, str(error)
     bare = not line[1:].strip()
-    if found.options is None or (found.options == Options() and not found.lines and not bare):
+    if found.options is None or (found.bare_options and not found.lines and not bare):
         if found.lines:
             raise ValueError("the option line comes after the data")
-        found.options = options
+        found.options, found.bare_options = options, bare
     elif options != found.options and not bare:
         if found.lines:
             raise ValueError("a second, different option line; is this two files joined?")

@@ -50,6 +50,11 @@ def assemble(name: str, pieces: list[Piece], z0_ohm: float) -> Sweep:
     for trace, parts in grouped.items():
         label = trace if isinstance(trace, str) else entry_name(*trace)
         values = {p: _on_grid(name, label, f_hz, group, notes) for p, group in parts.items()}
+        if {"z re", "z im"} <= set(values) and not {"re", "im"} <= set(values):
+            z_ohm = values["z re"] + 1j * values["z im"]
+            with np.errstate(all="ignore"):
+                gamma = (z_ohm - z0_ohm) / (z_ohm + z0_ohm)
+            values = {"re": gamma.real, "im": gamma.imag}
         traces[trace], kinds[trace] = _combine(name, label, values, notes)
     z0 = traces.pop("z0", None)
     entries = {trace: value for trace, value in traces.items() if isinstance(trace, tuple)}

@@ -1,6 +1,6 @@
 """A study in words: the lines for a terminal, the HTML page, and the same in a notebook."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 
 import numpy as np
@@ -9,14 +9,17 @@ from IPython.display import HTML, display
 from matplotlib.figure import Figure
 
 from butler_lib.analysis.beams import beam_table, steering_deg
-from butler_lib.measurement.figures import HEADINGS, matrix_figures
+from butler_lib.measurement.judging.beams import compared, is_mirrored
+from butler_lib.measurement.judging.figures import HEADINGS, matrix_figures
 from butler_lib.measurement.study import Study
+from butler_lib.measurement.sweep import entry_name
 from butler_lib.report import lesson
 from butler_lib.report.pages.page import Page
 from butler_lib.views.measurement import (
     beams_figure,
     network_figure,
     overlay_figure,
+    patterns_figure,
     stitching_figure,
 )
 
@@ -27,14 +30,26 @@ _FOLDED = (
     "substrate also moves the response up, like a lower permittivity, and the data cannot tell "
     "the two apart: measure the thickness."
 )
-_MOST_PAIRS = 30
+_BEAM_HEADINGS = {
+    "file": "File",
+    "peak_db": "Peak (dB)",
+    "direction_deg": "Direction (°)",
+    "beamwidth_deg": "Width (°)",
+    "sidelobe_db": "Side lobe (dB)",
+    "predicted_direction_deg": "Predicted direction (°)",
+    "predicted_beamwidth_deg": "Predicted width (°)",
+    "predicted_sidelobe_db": "Predicted side lobe (dB)",
+}
+_MOST_PAIRS, _MOST_ENTRIES = 30, 256
 _POOR_FIT = 0.03  # rms wave: about 0.5 dB or 3.5 degrees on every path
 
 
-def findings(study: Study) -> list[tuple[str, str]]:
+def findings(study: Study, spacing_wl: float = 0.5) -> list[tuple[str, str]]:
     """The main results as sentences, each with its tone."""
     files, (low, high) = len(study.stitched.mapping), study.band_ghz
     band = f", band {low:g} to {high:g} GHz" if low < high else ""
+    if study.device == "antenna":
+        return _beam_findings(study, spacing_wl)
     corrections = "".join(f", {text}" for text in study.corrections)
     lines = [
         (
@@ -48,10 +63,15 @@ def findings(study: Study) -> list[tuple[str, str]]:
         listed = ", ".join(f"{a}-{b}" for a, b in pairs[:_MOST_PAIRS])
         more = f" and {len(pairs) - _MOST_PAIRS} more" if len(pairs) > _MOST_PAIRS else ""
         lines.append((f"Not measured, and left unknown: port pairs {listed}{more}.", "warning"))
-    if study.device == "hybrid":
-        known = study.figures.dropna(subset=["through_f0_db", "coupled_f0_db"]).head(1)
-        for port, row in known.iterrows():
-            phase = row["difference_f0_deg"]
+    if study.device == "network":
+        lines.append(("It is no matrix, coupler, divider or crossover, so it gets no verdict.", ""))
+    if "coupled_f0_db" in study.figures:
+        known = study.figures.dropna(subset=["through_f0_db", "coupled_f0_db"])
+        shown = known.head(1)
+        if study.device == "rat-race":  # its sum port, and its difference port
+            shown = known.groupby(known.difference_f0_deg.abs() > 90).head(1)
+        for port, row in shown.iterrows():
+            phase = row.get("difference_f0_deg", np.nan)
             text = f"through {row['through_f0_db']:.2f} dB, coupled {row['coupled_f0_db']:.2f} dB"
             lines.append(
                 (
@@ -65,6 +85,8 @@ def findings(study: Study) -> list[tuple[str, str]]:
         texts = [
             HEADINGS[key]
             + ("" if verdict == "unknown" else f" {row['worst known']:.2f}, limit {row['limit']:g}")
+            + f" ({row['worst known']:.2f} where known)"
+            * (verdict == "unknown" and bool(np.isfinite(row["worst known"])))
             for key, row in rows.iterrows()
         ]
         if texts:
@@ -93,6 +115,22 @@ def findings(study: Study) -> list[tuple[str, str]]:
                     "warning",
                 )
             )
+    return lines + _beam_findings(study, spacing_wl)
+
+
+def _beam_findings(study: Study, spacing_wl: float) -> list[tuple[str, str]]:
+    if not study.patterns:
+        return []
+    table, lines = compared(study.patterns, study.predicted_beams(spacing_wl)), []
+    for port, row in table.iterrows():
+        found = f"peaks at {row.direction_deg:+.1f}°, at {row.peak_db:.1f} dB"
+        found = "has no peak inside its table" if np.isnan(row.direction_deg) else found
+        expected = f"; predicted {row.predicted_direction_deg:+.1f}°"
+        known = bool(np.isfinite(row.predicted_direction_deg))
+        lines.append((f"The measured beam of input {port} {found}{expected * known}.", ""))
+    if is_mirrored(table):
+        mirror = "The measured beams mirror the predicted ones: is the angle counted the other way?"
+        lines.append((mirror, "warning"))
     return lines
 
 
@@ -138,24 +176,34 @@ class _InNotebook(Page):
 
 
 def study_page(study: Study, files: list[str], spacing_wl: float = 0.5) -> Page:
-    page = Page(f"{TITLE} {study.device}")
+    kind = "n antenna" if study.device == "antenna" else f" {study.device}"
+    page = Page(f"{TITLE}{kind}" + f": {study.name}" * bool(study.name))
     _fill(page, study, files, spacing_wl)
     return page
 
 
 def show_study(study: Study, spacing_wl: float = 0.5) -> None:
     """Show in a notebook what `study_page` holds."""
-    _fill(_InNotebook(), study, [], spacing_wl)
+    page = _InNotebook()
+    if study.others:
+        page.table(comparison([study, *study.others]), "Each board is judged alone.")
+    for each in (study, *study.others):
+        page.text(each.name)
+        _fill(page, each, [], spacing_wl)
 
 
 def _fill(page: Page, study: Study, files: list[str], spacing_wl: float) -> None:
-    for text, tone in findings(study):
+    for text, tone in findings(study, spacing_wl):
         page.text(text, tone)
     if files:
         page.links(files)
     if study.notes:
         page.heading("Warnings")
         page.items(study.notes)
+    if study.patterns:
+        _measured_beams(page, study, spacing_wl)
+    if study.device == "antenna":
+        return
     swept = len(study.board.f_hz) > 1
 
     page.heading("Figures of merit")
@@ -230,6 +278,39 @@ def _beams(page: Page, study: Study, spacing_wl: float) -> None:
     page.table(table, "Each input's beam. A width is blank if the beam reaches the horizon.", 1)
 
 
+def _measured_beams(page: Page, study: Study, spacing_wl: float) -> None:
+    predicted = study.predicted_beams(spacing_wl)
+    page.heading("Measured beams")
+    source = " and ".join(dict.fromkeys(beam.name for beam in predicted)) or "nothing"
+    elements = f", for isotropic elements {spacing_wl:g} wavelengths apart"
+    caption = f"Dots: your readings. Dashed: predicted from {source}"
+    caption += elements * ("antennas" not in source) + ". Each set is relative to its highest peak."
+    page.figure(patterns_figure(study.patterns, predicted), caption)
+    table = compared(study.patterns, predicted).rename(columns=_BEAM_HEADINGS)
+    page.table(table, "A figure is blank where the table does not reach far enough for it.", 1)
+
+
+def comparison(studies: Sequence[Study]) -> pd.DataFrame:
+    """Each board's kind, and its worst value and verdict for each limit."""
+    rows = {
+        study.name: {"Device": study.device}
+        | {
+            HEADINGS[key]: f"{row['worst known']:.2f}: {row['verdict']}".replace("nan: ", "")
+            for key, row in study.verdicts.iterrows()
+        }
+        for study in studies
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").fillna("").rename_axis("Board")
+
+
+def boards_page(studies: Sequence[Study], folders: Sequence[str]) -> Page:
+    page = Page(f"{TITLE} set of {len(studies)} boards")
+    page.table(comparison(studies), "Each board is judged alone, by its worst input.")
+    page.links([*(f"{folder}/index.html" for folder in folders), "figures.csv"])
+    page.items(dict.fromkeys(note for study in studies for note in study.notes))
+    return page
+
+
 def _files(page: Page, study: Study) -> None:
     page.heading("Files")
     if not study.board.complete:
@@ -248,3 +329,9 @@ def _files(page: Page, study: Study) -> None:
         ]
         page.table(spread, "Repeated reflections. The deviation is a wave, from their mean.", 3)
     page.table(study.stitched.mapping, "The board's port on each port of the VNA, in order.", 3)
+    rows = [
+        (entry_name(*entry), "; ".join(found), "" if study.board.known[entry] else "left unknown")
+        for entry, found in sorted(study.stitched.origins.items(), key=lambda item: item[0][::-1])
+    ]
+    origins = pd.DataFrame(rows[:_MOST_ENTRIES], columns=["Entry", "From", ""]).set_index("Entry")
+    page.table(origins, "Where each entry came from: a file, and the trace in that file.")

@@ -19,7 +19,7 @@ from butler_lib.circuits.matrix import Element, Matrix
 from butler_lib.circuits.microstrip import microstrip, width_mm
 from butler_lib.circuits.parts import four_port, hybrid, line
 from butler_lib.circuits.waves import Z0_OHM, delay, from_db
-from butler_lib.measurement.faults import SYSTEMATIC, Fault
+from butler_lib.measurement.diagnosing.faults import SYSTEMATIC, Fault
 from butler_lib.measurement.sweep import Complex, Real, Sweep
 from butler_lib.substrate import Substrate
 

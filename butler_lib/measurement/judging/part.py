@@ -1,4 +1,4 @@
-"""A hybrid or a crossover measured alone: its figures, and the matrix that it would make."""
+"""A coupler, divider or crossover measured alone: its kind, and its figures."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,10 +10,13 @@ from butler_lib.circuits.matrix import Matrix
 from butler_lib.circuits.parts import shifter
 from butler_lib.circuits.waves import db, wrap_deg
 from butler_lib.errors import InputError
-from butler_lib.measurement.figures import in_band
+from butler_lib.measurement.judging.figures import in_band
 from butler_lib.measurement.sweep import Sweep
 
-_CROSSOVER_RATIO = 3.0  # of its strongest wave to the next: no hybrid is so uneven
+KINDS = ("hybrid", "rat-race", "divider", "coupler", "crossover")
+# Of a part's strongest wave to the next. An equal split is never so uneven, nor a coupler so weak.
+_UNEVEN_DB, _WEAKEST_DB = 5.0, 22.0
+_DIRECTIVE_DB = 6.0
 # Each row is what one plane of symmetry, or both, makes of ports 1 to 4.
 _SYMMETRIES = ((1, 0, 3, 2), (3, 2, 1, 0), (2, 3, 0, 1))
 
@@ -33,18 +36,34 @@ class Part:
         """A row for each port as the input; NaN where its paths were not measured."""
         band = in_band(self.board.mirrored(), f0_ghz, band_ghz).reordered(self.ports)
         rows = {}
-        for a, b, c, d in ((0, 1, 2, 3), *_SYMMETRIES):
+        opposite: dict[frozenset[int], bool] = {}
+        inputs = [(0, 1, 2, 3), *_SYMMETRIES]
+        for a, b, c, d in inputs[: 1 if self.kind == "divider" else 4]:
             level, wave = db(band.magnitudes()[:, :, a]), band.phasors()[:, :, a]
-            if self.kind == "hybrid":
+            if self.kind == "coupler":
+                row = {"through_f0_db": level[0, b], "coupled_f0_db": level[0, c]}
+                row["directivity_f0_db"], worst = (
+                    level[0, c] - level[0, d],
+                    {"i_{}_db": -level[:, d]},
+                )
+            elif self.kind != "crossover":
                 difference = np.angle(wave[:, b] * wave[:, c].conj(), deg=True)
                 row = {
                     "through_f0_db": level[0, b],
                     "coupled_f0_db": level[0, c],
                     "difference_f0_deg": difference[0],
                 }
-                target = 90 * np.sign(difference[0])
+                target = 90 * np.sign(difference[0]) if self.kind == "hybrid" else 0
+                if self.kind == "rat-race":
+                    # Of two ports that are isolated from each other, one gives 0° and one 180°.
+                    pair = frozenset((a, d))
+                    turned = opposite.get(pair, abs(difference[0]) > 90)
+                    if np.isfinite(difference[0]):
+                        opposite[pair] = not turned
+                    target = 180 * turned
+                apart = db(band.magnitudes()[:, c, b]) if self.kind == "divider" else level[:, d]
                 worst = {
-                    "i_{}_db": -level[:, d],
+                    "i_{}_db": -apart,
                     "dm_{}_db": abs(level[:, b] - level[:, c]),
                     "dp_{}_deg": abs(wrap_deg(difference - target)),
                 }
@@ -96,19 +115,52 @@ class Part:
 
 
 def identify(board: Sweep, f0_ghz: float, kind: str = "") -> Part | None:
-    """Tell a 4-port's kind and numbering from where the power goes. None if it is neither kind."""
-    size = board.mirrored().at(np.array([f0_ghz * 1e9])).magnitudes()[0]
-    source = int(np.argmax(np.isfinite(size).sum(axis=0)))
-    waves = np.nan_to_num(size[:, source])
-    strong, second, weak = sorted(set(range(4)) - {source}, key=lambda port: -waves[port])
+    """Tell a part's kind and numbering from where the power goes. None for any other network."""
+    centre = board.mirrored().at(np.array([f0_ghz * 1e9]))
+    size, wave = centre.magnitudes()[0], centre.phasors()[0]
+    passing = np.nan_to_num(size) * (1 - np.eye(4))
+    three = not centre.known[3].any()
+    counts = (passing**2).sum(axis=0) if three else np.isfinite(size).sum(axis=0)
+    source = int(np.argmax(counts))
+    strong, second, weak = sorted(set(range(4)) - {source}, key=lambda p: -passing[p, source])
     if not kind:
-        if waves[strong] < 0.3 or not np.isfinite(size[second, source]):
+        if not 0.3 <= passing[strong, source] <= 1.2 or np.isnan(size[second, source]):
             return None
-        kind = "crossover" if waves[strong] > _CROSSOVER_RATIO * waves[second] else "hybrid"
-    if kind == "hybrid":
+        down_db = db(size[strong, source]) - db(size[[second, weak], source])
+        turn_deg = abs(np.angle(wave[strong, source] * wave[second, source].conj(), deg=True))
+        if down_db[0] <= _UNEVEN_DB:
+            if down_db[1] < _UNEVEN_DB / 2:  # it splits three ways
+                return None
+            kind = "rat-race" if abs(turn_deg - 90) > 55 else "hybrid"
+            kind = "divider" if three and turn_deg < 35 else kind
+        elif three or size[strong, source] < 0.6:
+            return None
+        else:
+            directive = down_db[0] < _WEAKEST_DB and down_db[1] - down_db[0] > _DIRECTIVE_DB
+            kind = "coupler" if directive and abs(strong - source) != 2 else "crossover"
+    if kind == "coupler":
+        order = (source, strong, second, weak)
+    elif kind != "crossover":
         order = (source, *sorted((strong, second)), weak)
     elif (source, strong) == (0, 2):
         order = (0, 1, 2, 3)
     else:  # the data cannot say which way a leak goes, so take the worse one as going forward
         order = (source, second, strong, weak)
     return Part(kind, board, tuple(port + 1 for port in order))
+
+
+def could_be_matrix(board: Sweep, f0_ghz: float) -> bool:
+    """Whether the power goes as in a Butler matrix, however poor or wrongly cabled."""
+    size = board.mirrored().at(np.array([f0_ghz * 1e9])).magnitudes()[0]
+    n, passing = board.ports // 2, np.nan_to_num(size) * (1 - np.eye(board.ports))
+    strong = passing > 0.5 / np.sqrt(n)
+    one_way = passing.max() > 1.6 / np.sqrt(n)  # a switch, lines side by side, or an amplifier
+    # A divider's outputs all face one port, where a matrix's each face n.
+    star = strong.any() and strong.sum() == 2 * strong.sum(axis=0).max()
+    fed = np.isfinite(size).sum(axis=0) > np.isfinite(size).sum(axis=0).max() / 2
+    return not (
+        one_way
+        or strong.sum(axis=0).max() > n + 1
+        or star
+        and (strong[:n, :n].sum() > 2 or fed.all())
+    )

@@ -12,9 +12,10 @@ from butler_lib.circuits.topologies import double
 from butler_lib.circuits.waves import Z0_OHM
 from butler_lib.errors import InputError
 from butler_lib.files import PathLike, read_text
-from butler_lib.measurement.calibration import Feed
-from butler_lib.measurement.conditioning import referred, tidy
-from butler_lib.measurement.reading import read_sweep
+from butler_lib.measurement.assembly.calibration import Feed
+from butler_lib.measurement.assembly.conditioning import referred, tidy
+from butler_lib.measurement.formats.patterns import Pattern
+from butler_lib.measurement.reading import read_file, read_sweep
 from butler_lib.measurement.sweep import Sweep
 from butler_lib.substrate import Substrate
 
@@ -31,6 +32,7 @@ class Reference:
     matrix: Matrix | None = None  # where the size and the step do not imply it
     feeds: tuple[Feed, ...] = ()  # from each port of the ordered board to the matrix
     half_thru: Feed = Feed()  # what a TRL calibration with the order's strip takes off
+    patterns: tuple[Pattern, ...] = ()  # of the design's own antennas
 
     def feeds_left(self, board: Sweep, after_trl: bool) -> dict[int, Feed]:
         """What lies between the planes of `board` and the matrix, by port."""
@@ -87,9 +89,11 @@ def read_reference(path: PathLike) -> Reference:
         cause = str(error).removeprefix(f"{summary}: ")
         raise InputError(f"{summary}: not a usable design summary: {cause}") from None
     response = _response(source / f"matrix.s{ports}p")
-    return Reference(
-        response, f0_ghz, band_ghz, step_deg, substrate, matrix, tuple(feeds), half_thru
-    )
+    solved = source / "array" / "patterns.csv"
+    beams = read_file(solved) if solved.exists() else None
+    patterns = tuple(beams[0]) if isinstance(beams, tuple) else ()
+    spec_parts = f0_ghz, band_ghz, step_deg, substrate, matrix
+    return Reference(response, *spec_parts, tuple(feeds), half_thru, patterns)
 
 
 def _response(path: Path) -> Sweep:

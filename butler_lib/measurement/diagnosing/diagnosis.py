@@ -10,11 +10,11 @@ from scipy.optimize import minimize_scalar
 from butler_lib.circuits.matrix import Matrix
 from butler_lib.circuits.topologies import asymmetrical, conventional, nonstandard
 from butler_lib.errors import InputError
-from butler_lib.measurement.board_model import BoardModel
-from butler_lib.measurement.causes import Cause, find_causes, rank_parts
-from butler_lib.measurement.faults import SYSTEMATIC, Fault, possible_faults
-from butler_lib.measurement.fitting import Fit, Fitter, Target, noise_floor
-from butler_lib.measurement.port_order import PortOrder, describe, propose_order
+from butler_lib.measurement.diagnosing.board_model import BoardModel
+from butler_lib.measurement.diagnosing.causes import Cause, find_causes, rank_parts
+from butler_lib.measurement.diagnosing.faults import SYSTEMATIC, Fault, possible_faults
+from butler_lib.measurement.diagnosing.fitting import Fit, Fitter, Target, noise_floor
+from butler_lib.measurement.judging.port_order import PortOrder, describe, propose_order
 from butler_lib.measurement.sweep import Complex, Real, Sweep
 from butler_lib.substrate import Substrate
 

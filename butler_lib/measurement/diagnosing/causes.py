@@ -1,12 +1,12 @@
 """Choosing among faults: the fewest that explain the data, and those that would do as well."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from butler_lib.measurement.faults import SYSTEMATIC, Fault, size_in_words
-from butler_lib.measurement.fitting import Fit, Fitter
+from butler_lib.measurement.diagnosing.faults import SYSTEMATIC, Fault, size_in_words
+from butler_lib.measurement.diagnosing.fitting import Fit, Fitter
 
 _MOST_CAUSES = 4
 _MOST_AT_ONE_FREQUENCY = 2  # a 4x4 then gives 28 numbers, which more faults would always fit
@@ -14,6 +14,7 @@ _TRIED = 5
 # Evidence is twice the log of a likelihood ratio. Some thirty faults are tried, so it takes much.
 _EVIDENCE, _PER_PARAMETER, _TIE = 12.0, 3.0, 6.0
 _TIE_SHARE = 0.03  # of a fault's effect: a closer call than this would rest on the model's details
+_SIGMAS = 3.0
 _LEAST_SIZE = 0.2  # of a typical error: 1 % of permittivity, or a degree
 _LEAST_EFFECT = 1.2e-3  # rms of a wave: about a degree in one shifter
 
@@ -28,6 +29,7 @@ class Cause:
     share: float
     rivals: tuple[str, ...] = ()
     values: tuple[float, ...] = ()
+    sigmas: tuple[float, ...] = ()
 
     def __str__(self) -> str:
         text = f"{self.name}: {self.size}"
@@ -74,6 +76,10 @@ def _matters(fault: Fault, start: Fit, without: Fit, fit: Fit) -> bool:
     return bool(large.any()) and _evidence(without, fit) > needed and gained > least
 
 
+def _stands_out(fitter: Fitter, fault: Fault, fit: Fit) -> bool:
+    return bool((abs(fit.errors[fault]) > _SIGMAS * fitter.sigmas(fit)[fault]).any())
+
+
 def _select(fitter: Fitter, faults: list[Fault]) -> Fit:
     """Add the best fault while it helps. Two equal faults hide each other, so be generous here."""
     fit = fitter.fit({SYSTEMATIC[0]: np.zeros(1)})  # or each coupler would take the blame in turn
@@ -103,7 +109,9 @@ def _settle(fitter: Fitter, faults: list[Fault], start: Fit, fit: Fit) -> tuple[
             )
         ]
         chosen = min(tied, key=lambda other: len(other.parameters))
-        if _matters(chosen, start, without, trials[chosen]):
+        if _matters(chosen, start, without, trials[chosen]) and _stands_out(
+            fitter, chosen, trials[chosen]
+        ):
             fit, found[chosen] = trials[chosen], [f for f in tied if f != chosen]
         else:
             fit = without
@@ -120,7 +128,24 @@ def _settle(fitter: Fitter, faults: list[Fault], start: Fit, fit: Fit) -> tuple[
             effects[fault] * explained,
             tuple(rival.name for rival in rivals),
             tuple(fit.errors[fault].tolist()),
+            tuple(sigmas[fault].tolist()),
         )
         for fault, rivals in found.items()
     ]
-    return fit, sorted(causes, key=lambda cause: -cause.share)
+    return fit, sorted(_sheet_as_one(causes), key=lambda cause: -cause.share)
+
+
+def _sheet_as_one(causes: list[Cause]) -> list[Cause]:
+    """Wherever lines run side by side, thickness shifts the response as permittivity does."""
+    names = [fault.name for fault in SYSTEMATIC[:2]]
+    both = sorted((c for c in causes if c.name in names), key=lambda c: names.index(c.name))
+    if not both:
+        return causes
+    sheet = replace(
+        both[0],
+        name="permittivity or thickness",
+        size=f"as if {' and '.join(cause.size for cause in both)}",
+        share=sum(cause.share for cause in both),
+        rivals=tuple(rival for rival in both[0].rivals if rival not in names),
+    )
+    return [sheet, *(cause for cause in causes if cause not in both)]

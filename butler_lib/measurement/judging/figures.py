@@ -17,6 +17,7 @@ HEADINGS = LABELS | {
     "loss_f0_db": "Excess loss (dB)",
     "through_f0_db": "Through (dB)",
     "coupled_f0_db": "Coupled (dB)",
+    "directivity_f0_db": "Directivity (dB)",
     "difference_f0_deg": "Phase difference (°)",
     "delay_f0_deg": "Phase lag (°)",
     "level_f0_db": "Level at f0 (dB)",

@@ -13,10 +13,10 @@ from butler_lib.circuits.microstrip import microstrip, width_mm
 from butler_lib.circuits.waves import C_MM_GHZ, Z0_OHM, delay, from_db, to_network
 from butler_lib.errors import InputError
 from butler_lib.files import PathLike
-from butler_lib.measurement.conditioning import tidy
+from butler_lib.measurement.assembly.conditioning import tidy
+from butler_lib.measurement.assembly.placing import Placed
+from butler_lib.measurement.assembly.sanity import shared_notes
 from butler_lib.measurement.reading import read_sweep
-from butler_lib.measurement.sanity import shared_notes
-from butler_lib.measurement.sources import Placed
 from butler_lib.measurement.sweep import Complex, Real, Sweep
 from butler_lib.substrate import Substrate
 
@@ -61,7 +61,7 @@ class Calibration:
 
 def trl(
     thru: PathLike,
-    reflect: PathLike,
+    reflect: PathLike | tuple[PathLike, PathLike],
     lines: Sequence[PathLike],
     *,
     lengths_mm: Sequence[float] | None = None,
@@ -72,14 +72,23 @@ def trl(
     """TRL, or multiline TRL if `lengths_mm` gives each line's length beyond the thru.
 
     The reference planes are the middle of the thru, and the impedance is that of the lines.
+    The `reflect` is one two-port file, or a pair of one-port files for the VNA's ports 1 and 2.
     `switch_terms` are forward (a2/b2, port 1 driving) and reverse. `eeff` is a first guess.
     """
     if not lines or len(lines) != (1 if lengths_mm is None else len(lengths_mm)):
         raise InputError("TRL needs one line, or several lines and a length for each")
-    files = (thru, reflect, *lines, *(switch_terms or ()))
+    reflects = reflect if isinstance(reflect, tuple) else (reflect,)
+    files = (thru, *reflects, *lines, *(switch_terms or ()))
     sweeps = [read_sweep(file) for file in files]
     notes = shared_notes(sweeps)
     f_hz = tidy(sweeps[0]).f_hz
+    if len(reflects) == 2:
+        ends = np.transpose([_on_grid(sweep, f_hz, 1, 1).s[:, 0, 0] for sweep in sweeps[1:3]])
+        sweeps[1:3] = [Sweep("the reflects", f_hz, ends[:, :, None] * np.eye(2))]
+    elif sweeps[1].ports == 1:
+        raise InputError(
+            f"{sweeps[1].name}: give a one-port reflect for each port, one after the other"
+        )
     through, short, *rest = (_on_grid(sweep, f_hz) for sweep in sweeps[: 2 + len(lines)])
     terms = [_on_grid(sweep, f_hz, rows=1, columns=1).s11 for sweep in sweeps[2 + len(lines) :]]
     if np.median(abs(short.s[:, 1, 0])) > np.median(abs(through.s[:, 1, 0])) / 2:
@@ -88,6 +97,8 @@ def trl(
         raise InputError("a line of the TRL kit has the same data as the thru")
     if not terms:
         notes.append("TRL without switch terms is right only if the VNA has already removed them")
+    for line in rest:  # scikit-rf divides by zero where a line reflects exactly as the thru does
+        line.s = line.s + 1e-7 * np.eye(2) * (line.s == through.s)
     guess = 1 if reflect_is_open else -1
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "No switch terms")

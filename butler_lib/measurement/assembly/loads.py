@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from butler_lib.errors import InputError
-from butler_lib.measurement.conditioning import referred, tidy
+from butler_lib.measurement.assembly.conditioning import referred, tidy
 from butler_lib.measurement.sweep import Complex, Sweep
 
 Load = complex | Sweep

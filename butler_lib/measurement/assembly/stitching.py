@@ -2,22 +2,35 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from butler_lib.circuits.waves import Z0_OHM, db
 from butler_lib.errors import InputError
-from butler_lib.measurement.conditioning import referred, tidy
-from butler_lib.measurement.loads import Load, from_load_waves, load_reflections, to_load_waves
-from butler_lib.measurement.sanity import DISAGREEMENT, duplicates, shared_notes, unphysical
-from butler_lib.measurement.sources import Placed
+from butler_lib.measurement.assembly.conditioning import referred, tidy
+from butler_lib.measurement.assembly.loads import (
+    Load,
+    from_load_waves,
+    load_reflections,
+    to_load_waves,
+)
+from butler_lib.measurement.assembly.placing import Placed
+from butler_lib.measurement.assembly.sanity import (
+    CONTRADICTION,
+    DISAGREEMENT,
+    shared_notes,
+    unphysical,
+    without_copies,
+)
 from butler_lib.measurement.sweep import (
     Complex,
+    Doubt,
     Entry,
     Real,
     Sweep,
+    entry_name,
     entry_names,
     unknown_matrix,
 )
@@ -30,12 +43,21 @@ class Stitched:
     board: Sweep
     mapping: pd.DataFrame
     reflections: dict[int, Complex]
+    origins: dict[Entry, list[str]] = field(default_factory=dict)  # the file and trace of each
 
     def reordered(self, order: tuple[int, ...]) -> "Stitched":
         """As `Sweep.reordered`. The mapping keeps the numbers that the files were given."""
         board = self.board.reordered(order)
         reflections = {order.index(port) + 1: r for port, r in self.reflections.items()}
-        return Stitched(board, self.mapping, reflections)
+        new = {port - 1: place for place, port in enumerate(order)}
+        origins = {(new[i], new[j]): found for (i, j), found in self.origins.items()}
+        return Stitched(board, self.mapping, reflections, origins)
+
+    def trimmed(self) -> "Stitched":
+        """Without the unmeasured ports that a coupler or a matrix would have after the last."""
+        count = int(np.argwhere(self.board.known).max(initial=0)) + 1
+        count = max(count, min(self.board.ports, 2))
+        return replace(self, board=replace(self.board, s=self.board.s[:, :count, :count]))
 
     def unknown_pairs(self) -> list[tuple[int, int]]:
         """The pairs of ports that were measured in neither direction."""
@@ -60,7 +82,9 @@ def stitch(
 
     `loads` gives the termination of each idle port; the key 0 stands for all the others.
     """
-    notes = shared_notes(item.sweep for item in placed) + duplicates(placed)
+    notes = shared_notes(item.sweep for item in placed)
+    if not (placed := without_copies(placed, notes)):
+        raise InputError(f"nothing is left to stitch; {notes[-1]}")
     for item in placed:
         if len(set(item.ports)) < len(item.ports):
             raise InputError(f"{item.sweep.name}: the same port is given twice")
@@ -98,7 +122,12 @@ def stitch(
     )
     comments = "\n".join(dict.fromkeys(sweep.comments for sweep in sweeps))
     board = replace(board, z0=z0, comments=comments, notes=(*notes, *unphysical(board)))
-    return Stitched(board, mapping, reflections)
+    origins = defaultdict(list)
+    for item in placed:
+        for i, j in np.argwhere(item.sweep.known).tolist():
+            trace = f"{item.sweep.name} ({entry_name(i, j)})"
+            origins[item.ports[i] - 1, item.ports[j] - 1].append(trace)
+    return Stitched(board, mapping, reflections, dict(origins))
 
 
 def _common_impedance(sweeps: list[Sweep], notes: list[str]) -> float:
@@ -144,7 +173,10 @@ def _merge(
             readings[item.ports[i] - 1, item.ports[j] - 1].append((item.sweep, (i, j)))
     s = unknown_matrix("the stitched board", len(f_hz), ports)
     no_phase, no_magnitude, reflections, clashes = set(), set(), {}, defaultdict(list)
-    for (row, column), found in readings.items():
+    for (row, column), every in readings.items():
+        found = _agreed(every, entry_name(row, column), notes)
+        if not found:
+            continue
         sizes = [x.s[:, i, j] for x, (i, j) in found if (i, j) in x.no_phase]
         angles = [x.s[:, i, j] for x, (i, j) in found if (i, j) in x.no_magnitude]
         whole = [x.s[:, i, j] for x, (i, j) in found if (i, j) not in x.no_phase | x.no_magnitude]
@@ -173,6 +205,28 @@ def _merge(
     relative = any(item.sweep.relative_phase for item in blocks)
     board = Sweep("board", f_hz, s, Z0_OHM, frozenset(no_phase), frozenset(no_magnitude), relative)
     return board, reflections
+
+
+def _agreed(
+    readings: list[tuple[Sweep, Entry]], entry: str, notes: list[str]
+) -> list[tuple[Sweep, Entry]]:
+    """The readings of one entry, less those that most of the others contradict."""
+
+    def gap(one: tuple[Sweep, Entry], other: tuple[Sweep, Entry]) -> float:
+        a, b = (sweep.s[:, *at] for sweep, at in (one, other))
+        if any(at in sweep.no_magnitude for sweep, at in (one, other)):
+            return 0.0
+        if any(at in sweep.no_phase or sweep.relative_phase for sweep, at in (one, other)):
+            a, b = abs(a), abs(b)
+        return float(np.median(np.nan_to_num(abs(a - b))))
+
+    some = readings[:30]  # enough to show a majority
+    kept = [r for r in readings if 2 * sum(gap(r, o) <= CONTRADICTION for o in some) > len(some)]
+    if odd := [sweep.name for sweep, at in readings if (sweep, at) not in kept]:
+        outcome = "those readings are left out" if kept else "it is left unknown"
+        note = f"{', '.join(odd[:8])}: {entry} differs from its other readings, so {outcome}"
+        notes.append(note if kept else Doubt(note))
+    return kept
 
 
 def _without_loads(board: Sweep, blocks: list[Placed], gamma: Complex, notes: list[str]) -> Sweep:

@@ -10,13 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from butler_lib.measurement.board_model import BoardModel, Errors
-from butler_lib.measurement.faults import SYSTEMATIC, Fault
+from butler_lib.measurement.diagnosing.board_model import BoardModel, Errors
+from butler_lib.measurement.diagnosing.faults import SYSTEMATIC, Fault, possible_faults
 from butler_lib.measurement.sweep import Complex, Real, Sweep
 
 _REFLECTION_WEIGHT = 0.5  # connectors add to reflections what no model of the matrix holds
 _NOISE_FLOOR = 3e-4  # of a wave: below any VNA, so that noiseless data are not over-read
 _MODEL_ERROR = 0.05  # of a value and of its typical size: a circuit only approximates a board
+_TYPICAL_MISFIT = 0.09  # rms wave, that is left when every part is off by its typical size
+_VAGUE = 4.0  # thickness and etch act through impedances, in which boards differ most from rings
 _STEP = 0.02  # of a parameter's typical size, for finite differences
 
 
@@ -77,6 +79,12 @@ class Fit:
         return float(np.mean(self.residuals**2) + _NOISE_FLOOR**2)
 
     @property
+    def unexplained(self) -> float:
+        """The rms of the residuals without the noise, which does not last to the next frequency."""
+        r = self.residuals
+        return float(np.sqrt(max(np.mean(r[1:] * r[:-1] if len(r) > 1 else r**2), 0)))
+
+    @property
     def independent(self) -> float:
         """How many residuals are independent: what the model misses is smooth, noise is not."""
         r = self.residuals
@@ -102,11 +110,13 @@ class Fitter:
             return Fit({}, self.target.residuals(self.model.response(self.target.f_ghz)))
         typical, most = _column(faults, "typical"), _column(faults, "most")
         prior = np.diag(_systematic(faults) * noise / typical)
+        first = np.clip(np.concatenate([start[f] for f in faults]), -0.99 * most, 0.99 * most)
+        # The unknown is the move: scipy's first step is no longer than its start, unless that is 0.
         result = least_squares(
-            lambda x: np.r_[self._residuals(faults, x).ravel(), prior @ x],
-            np.clip(np.concatenate([start[f] for f in faults]), -0.99 * most, 0.99 * most),
-            lambda x: np.r_[self._jacobian(faults, x), prior],
-            bounds=(-most, most),
+            lambda x: np.r_[self._residuals(faults, first + x).ravel(), prior @ (first + x)],
+            np.zeros_like(first),
+            lambda x: np.r_[self._jacobian(faults, first + x), prior],
+            bounds=(-most - first, most - first),
             x_scale=typical,
             method="dogbox",
             ftol=1e-3,
@@ -114,7 +124,7 @@ class Fitter:
             max_nfev=15,
         )
         residuals = result.fun[: -len(typical)].reshape(len(self.target.f_ghz), -1)
-        return Fit(_split(faults, result.x), residuals)
+        return Fit(_split(faults, first + result.x), residuals)
 
     def promising(self, fit: Fit, faults: Sequence[Fault], most: int) -> list[Fault]:
         """The faults that a linear model says would do most, if added to `fit`."""
@@ -139,7 +149,18 @@ class Fitter:
         """One standard deviation of each parameter, with an allowance for the model itself."""
         faults, values = list(fit.errors), np.concatenate(list(fit.errors.values()))
         allowance = _MODEL_ERROR * np.hypot(values, _column(faults, "typical"))
-        return _split(faults, np.sqrt(np.diag(self.covariance(fit)) + allowance**2))
+        # A board that is not the model differs from it in every part, and not only in the ones
+        # that were fitted. What the fit leaves says by how much; the fit takes some of that up.
+        every = [f for f in possible_faults(self.model.matrix) if len(f.targets) < 3]
+        every = [*faults, *(fault for fault in every if fault not in faults)]
+        spread = _column(every, "typical") * fit.unexplained / _TYPICAL_MISFIT
+        slopes = self._jacobian(every, np.pad(values, (0, len(spread) - len(values))))
+        covariance = self.covariance(fit)
+        taken_up = covariance @ slopes[:, : len(values)].T @ slopes / fit.noise**2 * spread
+        own = [_VAGUE if f in SYSTEMATIC[1:] else 0 for f in faults for _ in f.parameters]
+        allowance = np.hypot(allowance, own * spread[: len(values)])
+        variance = np.diag(covariance) + allowance**2 + (taken_up**2).sum(axis=1)
+        return _split(faults, np.sqrt(variance))
 
     def effect(self, fit: Fit, fault: Fault) -> float:
         """The mean square by which one fault of a fit moves the response."""

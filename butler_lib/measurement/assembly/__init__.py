@@ -1,0 +1,1 @@
+"""Read in this order: naming, sources, placing, boards, calibration, stitching, sanity."""

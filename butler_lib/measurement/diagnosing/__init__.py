@@ -1,0 +1,1 @@
+"""Read in this order: faults, board_model, fitting, causes, diagnosis."""
