@@ -27,7 +27,7 @@ _IN, _OUT = (
 )
 _NOT_A_WORD = r"(?<!swee|setu|grou|stri)(?<!ste|chi|tem|loo)(?<!ex|tm)"  # sweep12, step12, ...
 _WORD = r"(?:ports?|p)[ _-]?"
-_PORT_CELL = re.compile(r"(?i)(?:port ?|p)?(\d{1,4})(?:[.,]0+)?")
+_PORT_CELL = re.compile(r"(?i)(?:port ?|p)?(\d{1,4})(?:[.,]0+)?(?:e\+?0+)?")
 
 
 def is_touchstone(name: str) -> bool:
@@ -125,7 +125,7 @@ def read_port_map(path: PathLike) -> dict[str, Ports]:
     for number, line in numbered_lines(read_text(path, limit_bytes=1_000_000)):
         cells = _cells(re.sub(r"(^|\s)[#!].*", "", line[:1000]))
         filled = [cell for cell in cells if cell]
-        if not filled:
+        if not filled or re.fullmatch(r"(?i)totals?:?|```\w*", filled[0]):
             continue
         if not any(re.search(r"(?i)\.[a-z]", cell) for cell in filled):
             if heads := _map_columns(cells):

@@ -140,6 +140,10 @@ def read_columns(labels: list[str], above: str, file_name: str) -> tuple[list[Co
         receiver = re.match(r'"?([A-D]|R[1-4]), ?(\d)\b', label)
         trace: Entry | str
         reflection = len(entries) == 1 and entries[0][0] == entries[0][1]
+        if reflection and not part and words & _OHMS:
+            part = "re" * bool(words & {"r", "resistance"}) + "im" * bool(
+                words & {"x", "reactance"}
+            )
         if reflection and part in ("re", "im") and words & _NOT_S <= _OHMS and words & _OHMS:
             columns.append(Column(index, entries[0], f"z {part}", frequency))
             continue

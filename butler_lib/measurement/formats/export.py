@@ -130,7 +130,10 @@ def _row(block: _Block, line: str, number: int, name: str, notes: list[str]) -> 
     if not quantity(stimulus):
         if not block.lines and hertz_of(stimulus) and len(cells) <= len(block.labels):
             for k, unit in enumerate(cells):  # a row of units under the labels
-                block.labels[k] += f" ({unit.strip(' ()[]')})"
+                if k != first or hertz_of(block.labels[k]) != hertz_of(unit):
+                    block.labels[k] += f" ({unit.strip(' ()[]')})"
+            if not is_frequency(block.labels[first]):
+                raise ValueError(f"the frequency is headed {quoted(block.labels[first])}")
         elif _has_values(cells[:first] + cells[first + 1 :]):
             if not re.match(r"(?i)\s*(total|sum|mean|average|min|max)", stimulus):
                 raise ValueError(f"the frequency {quoted(stimulus)} is not a number")

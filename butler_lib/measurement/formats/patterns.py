@@ -55,6 +55,8 @@ def _head(line: str) -> tuple[list[str], str] | None:
     for delimiter in dict.fromkeys((delimiter_of(line), " ")):
         labels = split_labels(line, delimiter)
         keys = [x for x in labels if x and not _is_input(x) and not is_frequency(x)]
+        if len(keys) > 2 and sum(not _INPUT.search(x) or _is_angle(x) for x in keys) == 1:
+            keys.sort(key=lambda x: not _is_angle(x))  # among inputs alone, it may stand anywhere
         worded = any(_words(x) & (_LEVEL | _LINEAR) or _INPUT.search(x) for x in keys[1:])
         if worded and _is_angle(keys[0]) and not any(map(quantity, keys)):
             return labels, delimiter
@@ -85,7 +87,7 @@ def read_patterns(name: str, text: str) -> tuple[list[Pattern], list[str]] | Non
         if any(cell.strip() for cell in cells[len(labels) :]):
             raise problem(name, number, f"{len(cells)} cells under {len(labels)} column heads")
         cells += [""] * len(labels)
-        if re.match(r"(?i)\s*(#|total|sum|mean|average|min|max|peak)", line.strip(',;"\t')):
+        if re.match(r"(?i)\s*(#(?![a-z/0]+[!?]|n/a|##)|total|sum|mean|average|min|max|peak)", line.strip(',;"\t')):
             notes.append(f"{name}, line {number}: it is no reading, and is left out")
             continue
         at = _number(name, number, cells[angle], "°", "deg")

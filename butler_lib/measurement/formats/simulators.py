@@ -35,7 +35,7 @@ def read_simulators(name: str, text: str) -> Sweep | None:
             raise ValueError("it holds no S-parameters against frequency")
     except Exception as error:  # scikit-rf's parsers check nothing, and raise anything
         raise InputError(f"{name}: not a {kind} that can be read ({error})") from None
-    return sweep
+    return replace(sweep, labelled=True)
 
 
 def _citi(name: str, stream: io.StringIO) -> Sweep:

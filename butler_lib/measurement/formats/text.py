@@ -23,6 +23,7 @@ _GROUPED = re.compile(
 )
 _POLAR = re.compile(r"(\S+?)\s*(db)?\s*[/∠<]\s*(\S+?)\s*(?:°|deg)?", re.IGNORECASE)
 _CHUNK = 1 << 20
+_LONGEST_LABEL = 1000  # the patterns that read one take a time that grows as its square
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
@@ -124,7 +125,8 @@ def split_labels(line: str, delimiter: str) -> list[str]:
             labels.append(line[start : found.start()])
             start = found.end()
     # A spreadsheet quotes CST's #"Frequency / GHz" again, with the # inside.
-    return [label.strip().lstrip('"# ').rstrip('" ') for label in (*labels, line[start:])]
+    labels = [label.strip().lstrip('"# ').rstrip('" ') for label in (*labels, line[start:])]
+    return [label[:_LONGEST_LABEL] for label in labels]
 
 
 def delimiter_of(line: str) -> str:

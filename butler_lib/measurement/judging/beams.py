@@ -30,7 +30,7 @@ def figures(pattern: Pattern) -> pd.Series:
         return lobe_table(np.zeros(1), np.full((1, 1), np.nan)).iloc[0]
     fine = np.arange(angles[0], angles[-1] + _STEP_DEG / 2, _STEP_DEG)
     # Amplitudes are smooth where decibels have cusps.
-    amplitudes = CubicSpline(angles, 10 ** ((levels - levels.max()) / 20))(fine)
+    amplitudes = CubicSpline(angles, 10 ** ((levels - levels.max()) / 20), bc_type="natural")(fine)
     smooth = levels.max() + 20 * np.log10(np.maximum(amplitudes, 1e-5))
     found = lobe_table(fine, smooth[:, None]).iloc[0]
     found["sidelobe_db"] = _side_lobe_db(levels) - found.peak_db
