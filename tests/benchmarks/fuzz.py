@@ -32,7 +32,7 @@ SEEDS = {
     "export": {
         "p15.csv": "Freq (GHz),S11 (dB),S21 (dB),S21 (deg)\n1,-20,-3,90\n2,-21,-3.1,80\n",
         "b.csv": "# Z0 50\nfreq[Hz];re:Trc1_S21;im:Trc1_S21;\n1e9;0,5;0,1;\n2e9;0,4;0,2;\n",
-        "c.csv": "!FORMAT,DB\nBEGIN CH1\nFreq(Hz),S11 Real(Ohm),S11 Imag(Ohm)\n1,49,6\n2,5,6\nEND\n",
+        "c.csv": "!FORMAT,DB\nBEGIN\nFreq(Hz),S11 Real(Ohm),S11 Imag(Ohm)\n1,49,6\n2,5,6\nEND\n",
     },
     "typed": {
         "a.csv": "input,output,freq_ghz,loss_db,phase_deg\n1,5,2.45,6.2,0\n1,6,2.45,6.5,-44.5\n",

@@ -197,7 +197,8 @@ def test_trl_takes_a_reflect_for_each_port(tmp_path):
     for name in ("a.s1p", "b.s1p"):
         rows = (f"{f} 0.9 {180 - 10 * f}\n" for f in F_GHZ)
         (tmp_path / name).write_text("# GHz S MA R 50\n" + "".join(rows))
-    dut, *kit = (str(tmp_path / n) for n in "dut.s2p thru.s2p a.s1p b.s1p line.s2p".split())
+    names = "dut.s2p", "thru.s2p", "a.s1p", "b.s1p", "line.s2p"
+    dut, *kit = (str(tmp_path / name) for name in names)
     assert main(["measure", dut, "--trl", *kit, "--out", str(tmp_path / "out")]) == 0
     s21 = read_network(tmp_path / "out" / "stitched.s2p").s[:, 1, 0]
     assert s21 == pytest.approx(np.exp(-20j * np.radians(F_GHZ)), abs=2e-3)

@@ -26,8 +26,8 @@ from butler_lib.measurement.sweep import Doubt, Sweep
 
 MAX_FILES = 2000
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".tab", ".cti", ".citi", ".mdf", ".mdif")
-_SUFFIXES += (".xlsx", ".xls", ".ods", ".zip")
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".tab", ".xlsx", ".xls", ".ods")
+_SUFFIXES = (*_TABLES, ".cti", ".citi", ".mdf", ".mdif", ".zip")
 _Read = tuple[Sweep, str]  # and its folder's name
 
 

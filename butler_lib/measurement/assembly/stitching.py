@@ -217,8 +217,8 @@ def _agreed(
         if any(at in sweep.no_magnitude for sweep, at in (one, other)):
             return 0.0
         if any(at in sweep.no_phase or sweep.relative_phase for sweep, at in (one, other)):
-            a, b = abs(a), abs(b)
-        return float(np.median(np.nan_to_num(abs(a - b))))
+            a, b = np.abs(a), np.abs(b)
+        return float(np.median(np.nan_to_num(np.abs(a - b))))
 
     some = readings[:30]  # enough to show a majority
     kept = [r for r in readings if 2 * sum(gap(r, o) <= CONTRADICTION for o in some) > len(some)]

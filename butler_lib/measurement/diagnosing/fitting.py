@@ -82,7 +82,7 @@ class Fit:
     def unexplained(self) -> float:
         """The rms of the residuals without the noise, which does not last to the next frequency."""
         r = self.residuals
-        return float(np.sqrt(max(np.mean(r[1:] * r[:-1] if len(r) > 1 else r**2), 0)))
+        return float(np.sqrt(np.maximum(np.mean(r[1:] * r[:-1] if len(r) > 1 else r**2), 0)))
 
     @property
     def independent(self) -> float:

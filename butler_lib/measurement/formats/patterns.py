@@ -72,7 +72,8 @@ def read_patterns(name: str, text: str) -> tuple[list[Pattern], list[str]] | Non
         return None
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"{name}: a beam table is limited to {MAX_CHARACTERS:,} characters")
-    (labels, delimiter), notes = head, []
+    labels, delimiter = head
+    notes: list[str] = []
     angle = next(k for k, label in enumerate(labels) if _is_angle(label))
     keyed = next((k for k, label in enumerate(labels) if _is_input(label)), None)
     tuned = next((k for k, label in enumerate(labels) if is_frequency(label)), None)
@@ -87,7 +88,10 @@ def read_patterns(name: str, text: str) -> tuple[list[Pattern], list[str]] | Non
         if any(cell.strip() for cell in cells[len(labels) :]):
             raise problem(name, number, f"{len(cells)} cells under {len(labels)} column heads")
         cells += [""] * len(labels)
-        if re.match(r"(?i)\s*(#(?![a-z/0]+[!?]|n/a|##)|total|sum|mean|average|min|max|peak)", line.strip(',;"\t')):
+        if re.match(
+            r"(?i)\s*(#(?![a-z/0]+[!?]|n/a|##)|total|sum|mean|average|min|max|peak)",
+            line.strip(',;"\t'),
+        ):
             notes.append(f"{name}, line {number}: it is no reading, and is left out")
             continue
         at = _number(name, number, cells[angle], "°", "deg")
@@ -135,12 +139,12 @@ def _level_columns(
     if len(set(columns.values())) < len(columns) or (len(columns) > 1 and 0 in columns.values()):
         raise InputError(f"{name}: its columns need an input each; head them like 'Input 1 (dB)'")
     if len(columns) == 1 and not keyed:
-        [(index, port)] = columns.items()
-        if port and named - {port}:
+        [(index, own)] = columns.items()
+        if own and named - {own}:
             raise InputError(f"{name}: its name and its column give different inputs")
-        if not port and len(named) != 1:
+        if not own and len(named) != 1:
             raise InputError(f"{name}: a beam, but of which input? Name the file like beam_port1")
-        columns[index] = port or named.pop()
+        columns[index] = own or named.pop()
     return columns
 
 

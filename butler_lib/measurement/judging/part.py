@@ -138,6 +138,7 @@ def identify(board: Sweep, f0_ghz: float, kind: str = "") -> Part | None:
         else:
             directive = down_db[0] < _WEAKEST_DB and down_db[1] - down_db[0] > _DIRECTIVE_DB
             kind = "coupler" if directive and abs(strong - source) != 2 else "crossover"
+    order: tuple[int, ...]
     if kind == "coupler":
         order = (source, strong, second, weak)
     elif kind != "crossover":

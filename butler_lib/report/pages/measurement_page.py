@@ -26,9 +26,8 @@ from butler_lib.views.measurement import (
 TITLE = "Measurement of a"
 
 _FOLDED = (
-    "The substrate's errors are fitted as for straight lines. In a folded layout a thicker "
-    "substrate also moves the response up, like a lower permittivity, and the data cannot tell "
-    "the two apart: measure the thickness."
+    "Where lines run side by side, a thicker substrate moves the response up, like a lower "
+    "permittivity. To tell the two apart, measure the thickness."
 )
 _BEAM_HEADINGS = {
     "file": "File",
