@@ -78,8 +78,8 @@ def _items(
                 record, output = versions[kind, stem]
                 caption, width = escape(record["caption"]), output.metadata["image/png"]["width"]
                 yield (
-                    f'<figure><img src="figures/{quote(stem)}.png" alt="{caption}" width="{width}" '
-                    f'loading="lazy"><figcaption>{caption}</figcaption></figure>'
+                    f'<figure><img src="figures/{quote(stem)}.png" alt="{caption}" width="{width}">'
+                    f"<figcaption>{caption}</figcaption></figure>"
                 )
         counts = Counter(row.status for row in own)
         tally = ", ".join(f"{count} {badge(status)}" for status, count in counts.items())
