@@ -35,7 +35,7 @@ def solved(name, keep):
     if (data_path("designs") / record.name).exists():
         record = data_path("designs", record.name)
     elif not record.exists():
-        designed(Spec.load(data_path("specs", f"{name}.toml"))).save(record)
+        designed(Spec.load(data_path("specs", f"{name}.toml")), compact=False).save(record)
     design = Design.load(record)
     f_ghz, drawn = design.spec.f0_ghz * np.linspace(0.88, 1.12, 49), design.plan.layout()
     if not solves.exists():
@@ -103,7 +103,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path)
     with tempfile.TemporaryDirectory() as scratch:
-        keep, random = parser.parse_args().keep or Path(scratch), np.random.default_rng(0)
+        keep, random = parser.parse_args().keep or Path(scratch), np.random.default_rng(2)
         keep.mkdir(exist_ok=True)
         boards = pd.DataFrame([row for name in NAMES for row in rows(name, keep, random)])
         boards.to_csv(keep / "boards.csv")

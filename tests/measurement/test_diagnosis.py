@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from butler_lib.circuits.parts import hybrid
 from butler_lib.circuits.topologies import asymmetrical, conventional, nonstandard
 from butler_lib.errors import InputError
 from butler_lib.measurement.diagnosing.diagnosis import diagnose
@@ -106,3 +107,16 @@ def test_the_step_is_read_from_the_data(matrix):
 def test_neither_a_wrong_shifter_nor_a_swap_misleads_the_step(shifter, order):
     sweep = board(nonstandard(-20), shifter_errors_deg={shifter: 10}).reordered(order)
     assert likely_step_deg(sweep.at(np.array([2.6e9]))) == -20
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_bought_hybrids_are_not_given_an_etch_error(seed):
+    matrix, random = conventional(), np.random.default_rng(seed)
+    parts = matrix.line_parts(F_GHZ / 2.6)
+    for name in ("H1", "H2", "H3", "H4"):
+        own = hybrid(90 + random.normal(0, 1), imbalance_db=random.normal(0, 0.1))
+        stray = random.normal(size=(4, 4, 2)) @ [0.02, 0.02j] * np.eye(4)[::-1]
+        parts[name] = 0.96 * own + stray + stray.T + 0.06 * np.eye(4)
+    found = diagnose(Sweep("bought", F_GHZ * 1e9, matrix.solve(parts)), 2.6, -45, SUBSTRATE)
+    assert all(cause.kind != "substrate" for cause in found.causes)
+    assert (abs(found.systematic["value"]) < 3 * found.systematic["±"]).all()

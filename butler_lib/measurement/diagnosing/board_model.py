@@ -1,9 +1,9 @@
 """A circuit model of a board with faults, laid over a design's own response where one is given.
 
-Couplers are rings of ideal lines, and crossovers are matched. The substrate moves each line's
-impedance and length as it would a straight microstrip's. A folded design is not that circuit, so
-the model supplies only the change: the design's departure from it is added back, moved in
-frequency with the lines' electrical length.
+Couplers and planar crossovers are ladders of ideal lines, and other crossovers are matched. The
+substrate moves each line's impedance and length as it would a straight microstrip's. A drawn board
+is not that circuit, so the model supplies only the change: the design's departure from it is added
+back, moved in frequency with the lines' electrical length.
 """
 
 from collections.abc import Mapping
@@ -26,12 +26,17 @@ from butler_lib.substrate import Substrate
 Errors = Mapping[Fault, ArrayLike]
 """The values of each fault's parameters, of shape (..., parameters)."""
 
+# The impedances of a ladder's branches, and of the arms between them.
+_TWO_SECTIONS = (116, 41, 116), (36.4, 36.4)
+PLANAR = {3: ((50, 35.3, 50), (42, 42)), 4: ((93, 28.2, 28.2, 93), (36.3, 28, 36.3))}
+
 
 @dataclass(frozen=True, eq=False)
 class BoardModel:
     """`crossover_deg` also sets the distance between the couplers, and so how reflections add.
 
-    Without `dispersive`, the parts are ideal at every frequency.
+    Without `dispersive`, the parts are ideal at every frequency. `planar` counts the branches of a
+    planar crossover. `two_section` couplers are for a matrix of 90° hybrids.
     """
 
     matrix: Matrix
@@ -40,6 +45,8 @@ class BoardModel:
     crossover_deg: float = 60.0
     dispersive: bool = True
     departure: BSpline | None = None
+    planar: int = 0
+    two_section: bool = False
 
     def response(self, f_ghz: ArrayLike, errors: Errors | None = None) -> Complex:
         """S of shape (..., frequencies, 2n, 2n)."""
@@ -57,7 +64,7 @@ class BoardModel:
 
         impedance, length = self._line_factors(Z0_OHM, board)
         rings: dict[float, Complex] = {}
-        parts = {}
+        parts, spill = {}, self._spill(scale, board)
         for part in self.matrix.elements:
             if part.kind == "hybrid":
                 imbalance, phase, longer = summed(part.name, 3)
@@ -78,9 +85,8 @@ class BoardModel:
                 a, b, c, d = summed(part.name, 4)
                 through = np.sqrt(np.maximum(1 - a**2 - b**2 - c**2 - d**2, 0))
                 travel = delay(self.crossover_deg * scale * length)
-                parts[part.name] = four_port(
-                    0, (a + 1j * b) * travel, through * travel, (c + 1j * d) * travel
-                )
+                crossing = four_port(0, a + 1j * b, through, c + 1j * d) + spill
+                parts[part.name] = crossing * travel[..., None, None]
         s = self.matrix.solve(parts)
         if self.departure is not None:
             s = s + self.departure(np.clip(f * length, *self.departure.t[[0, -1]]))
@@ -108,16 +114,25 @@ class BoardModel:
         return replace(self, departure=make_interp_spline(f, s - own, k=min(3, len(f) - 1)))
 
     def _ring(self, part: Element, scale: Real, board: list) -> Complex:
-        ring = exact_ring(part.phase_deg)
+        if self.two_section:
+            return self._ladder(_TWO_SECTIONS, scale, board)
+        z1, z2, *phis_deg = exact_ring(part.phase_deg)
+        arms = ([self._line(phi * scale, z2, board)] for phi in phis_deg)
+        return ladder([self._line(90 * scale, z1, board)] * 2, *arms)
 
-        def arm(theta_deg: float, z_ohm: float) -> Complex:
-            impedance, length = self._line_factors(z_ohm, board)
-            return line(theta_deg * scale * length, z_ohm * impedance)
+    def _spill(self, scale: Real, board: list) -> Complex | float:
+        """How a planar crossover differs from an ideal one of the same delay."""
+        if not self.planar:
+            return 0.0
+        s = self._ladder(PLANAR[self.planar], scale, board)
+        return s * np.exp(-1j * np.angle(s[..., 2:3, :1])) - four_port(0, 0, 1, 0)
 
-        branch = arm(90, ring.z1_ohm)
-        return ladder(
-            [branch] * 2, [arm(ring.phi2_deg, ring.z2_ohm)], [arm(ring.phi3_deg, ring.z2_ohm)]
-        )
+    def _ladder(self, ohms: tuple[tuple[float, ...], ...], scale: Real, board: list) -> Complex:
+        return ladder(*([self._line(90 * scale, z, board) for z in row] for row in ohms))
+
+    def _line(self, theta_deg: Real, z_ohm: float, board: list) -> Complex:
+        impedance, length = self._line_factors(z_ohm, board)
+        return line(theta_deg * length, z_ohm * impedance)
 
     def _line_factors(self, z_ohm: float, board: list) -> tuple[Real, Real]:
         """What the substrate's errors multiply a line's impedance and electrical length by."""

@@ -77,7 +77,10 @@ def _matters(fault: Fault, start: Fit, without: Fit, fit: Fit) -> bool:
 
 
 def _stands_out(fitter: Fitter, fault: Fault, fit: Fit) -> bool:
-    return bool((abs(fit.errors[fault]) > _SIGMAS * fitter.sigmas(fit)[fault]).any())
+    sizes, sigmas = abs(fit.errors[fault]), fitter.sigmas(fit)[fault]
+    if fault.kind == "crossover":  # each leak is one complex number
+        sizes, sigmas = np.hypot(*sizes.reshape(2, 2).T), sigmas.reshape(2, 2).mean(axis=1)
+    return bool((sizes > _SIGMAS * sigmas).any())
 
 
 def _select(fitter: Fitter, faults: list[Fault]) -> Fit:
@@ -115,6 +118,10 @@ def _settle(fitter: Fitter, faults: list[Fault], start: Fit, fit: Fit) -> tuple[
             fit, found[chosen] = trials[chosen], [f for f in tied if f != chosen]
         else:
             fit = without
+    # What a dropped fault had explained is now the model's error, and widens the others' ±.
+    while weak := [fault for fault in found if not _stands_out(fitter, fault, fit)]:
+        del found[weak[0]]
+        fit = fitter.fit({fault: fit.errors[fault] for fault in found})
     if not found:
         return fit, []
     sigmas = fitter.sigmas(fit)

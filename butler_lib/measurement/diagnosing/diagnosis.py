@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from scipy.optimize import minimize_scalar
 from butler_lib.circuits.matrix import Matrix
 from butler_lib.circuits.topologies import asymmetrical, conventional, nonstandard
 from butler_lib.errors import InputError
-from butler_lib.measurement.diagnosing.board_model import BoardModel
+from butler_lib.measurement.diagnosing.board_model import PLANAR, BoardModel
 from butler_lib.measurement.diagnosing.causes import Cause, find_causes, rank_parts
 from butler_lib.measurement.diagnosing.faults import SYSTEMATIC, Fault, possible_faults
 from butler_lib.measurement.diagnosing.fitting import Fit, Fitter, Target, noise_floor
@@ -137,10 +138,11 @@ def _sampled(board: Sweep, f0_ghz: float, design: Sweep | None = None) -> Sweep:
 def _likeliest_model(
     matrices: list[Matrix], f0_ghz: float, substrate: Substrate, target: Target, flat: bool = True
 ) -> BoardModel:
-    """Without a drawing, the data must say which topology it is and how long its crossovers are."""
+    """Without a drawing, the data must say which topology and which cells it has."""
     # A shifted response must not pass for another circuit, so each gets its best permittivity.
     shifts = {SYSTEMATIC[0]: np.linspace(-15, 15, 13)[:, None]}
 
+    @cache
     def misfit(model: BoardModel) -> float:
         residuals = target.residuals(model.response(target.f_ghz, shifts))
         return float(np.mean(residuals**2, axis=(1, 2)).min())
@@ -149,6 +151,17 @@ def _likeliest_model(
     models = [
         BoardModel(matrix, f0_ghz, substrate, theta) for matrix in matrices for theta in lengths
     ]
+    if len(lengths) > 1:
+        square = [
+            m for m in matrices if {e.phase_deg for e in m.elements if e.kind == "hybrid"} == {90}
+        ]
+        models += [replace(m, two_section=True) for m in models if m.matrix in square][::2]
+        matrix = min(models, key=misfit).matrix
+        models += [
+            BoardModel(matrix, f0_ghz, substrate, theta, planar=branches)
+            for branches in PLANAR
+            for theta in np.arange(280.0, 440, 20)
+        ]
     if flat:
         models += [BoardModel(matrix, f0_ghz, substrate, dispersive=False) for matrix in matrices]
     best = min(models, key=misfit)

@@ -153,11 +153,15 @@ class Fitter:
         # that were fitted. What the fit leaves says by how much; the fit takes some of that up.
         every = [f for f in possible_faults(self.model.matrix) if len(f.targets) < 3]
         every = [*faults, *(fault for fault in every if fault not in faults)]
-        spread = _column(every, "typical") * fit.unexplained / _TYPICAL_MISFIT
+        # Bought or two-section couplers are flat: no null marks their centre, or their faults.
+        model = self.model
+        unmarked = model.departure is None and (model.two_section or not model.dispersive)
+        spread = _column(every, "typical") * (1 + unmarked) * fit.unexplained / _TYPICAL_MISFIT
         slopes = self._jacobian(every, np.pad(values, (0, len(spread) - len(values))))
         covariance = self.covariance(fit)
         taken_up = covariance @ slopes[:, : len(values)].T @ slopes / fit.noise**2 * spread
-        own = [_VAGUE if f in SYSTEMATIC[1:] else 0 for f in faults for _ in f.parameters]
+        vague = SYSTEMATIC if unmarked else SYSTEMATIC[1:]
+        own = [_VAGUE * (f in vague) for f in faults for _ in f.parameters]
         allowance = np.hypot(allowance, own * spread[: len(values)])
         variance = np.diag(covariance) + allowance**2 + (taken_up**2).sum(axis=1)
         return _split(faults, np.sqrt(variance))

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from butler_lib.measurement.formats.columns import entries_in, part_of, words_of
 from butler_lib.measurement.formats.text import (
@@ -22,6 +23,7 @@ PORT_LABEL = re.compile(
     r"[ _#]*(?:port|p)?[ _#]*(?P<number>[1-9]\d{0,2})(?![\d.])",
     re.IGNORECASE,
 )
+_LONGEST_LINE = 10_000
 _STEP = {"step", "ppd", "progressive"}
 _PREDICTED = {"ideal", "target", "simulated", "simulation", "sim", "expected", "theory", "error"}
 _DERIVED = {"imbalance", "imb", "ripple", "spread", "mean", "average", "std", "tolerance"}
@@ -49,6 +51,8 @@ class LineError(ValueError):
 
 def rows_of(text: str) -> list[Row]:
     lines = [(number, line) for number, line in numbered_lines(text) if line.strip("-=+|: \t")]
+    if long := [number for number, line in lines if len(line.rstrip(",;\t ")) > _LONGEST_LINE]:
+        raise LineError(long[0], f"a typed table's line is limited to {_LONGEST_LINE:,} characters")
     marks = [delimiter_of(line) for _, line in lines if len(re.findall(r"\d+", line)) > 1]
     delimiter = max(dict.fromkeys(marks), key=marks.count, default=",")
     if delimiter == "," and any(re.search(r"\d,\d+ +[-\d]+,\d", line) for _, line in lines):
@@ -80,6 +84,7 @@ def key_of(label: str) -> str:
     return next((role for role, names in _ROLES.items() if re.fullmatch(names, name)), "")
 
 
+@lru_cache(maxsize=256)  # a head is read again for each row
 def part_in(label: str) -> str:
     words = words_of(label)
     if words & {"loss", "db"} and words & {"phase", "phases", "deg"}:
