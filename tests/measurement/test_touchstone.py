@@ -124,6 +124,9 @@ def test_ordinary_habits_give_the_clean_result_without_a_warning(tmp_path, text)
     ("text", "cause"),
     [
         ("", "empty"),
+        pytest.param(
+            ORDERED + f"[Mixed-Mode Order] D1,{'9' * 5000} C1,2\n" + ROWS, "each port", id="long"
+        ),
         ("# GHz S MA R 50\n", "no network data"),
         (PLAIN.replace("0.4", "nan", 1), "line 2: a value is NaN"),
         (PLAIN.replace("0.4", "9.91E37", 1), "line 2: a value is NaN"),

@@ -201,7 +201,7 @@ def _reference(found: Scan, options: Options, ports: int, points: int) -> tuple[
 
 def _mixed_mode(found: Scan, s: Complex, z0: Complex) -> tuple[Complex, Complex, str]:
     """scikit-rf's order: a pair's lower port is its differential mode, the higher its common."""
-    items = re.findall(r"([sdc])(\d+)(?:,(\d+))?", found.keywords["mixed-mode order"])
+    items = re.findall(r"([sdc])(\d{1,9})(?:,(\d{1,9}))?", found.keywords["mixed-mode order"])
     places = [(max if mode == "c" else min)(int(a), int(b or a)) - 1 for mode, a, b in items]
     if sorted(places) != list(range(s.shape[1])):
         line = found.keyword_lines["mixed-mode order"]
