@@ -203,7 +203,8 @@ def _mixed_mode(found: Scan, s: Complex, z0: Complex) -> tuple[Complex, Complex,
     """scikit-rf's order: a pair's lower port is its differential mode, the higher its common."""
     items = re.findall(r"([sdc])(\d{1,9})(?:,(\d{1,9}))?", found.keywords["mixed-mode order"])
     places = [(max if mode == "c" else min)(int(a), int(b or a)) - 1 for mode, a, b in items]
-    if sorted(places) != list(range(s.shape[1])):
+    named = {int(port) - 1 for _, *pair in items for port in pair if port}
+    if not sorted(places) == sorted(named) == list(range(s.shape[1])):
         line = found.keyword_lines["mixed-mode order"]
         raise problem(found.name, line, "[Mixed-Mode Order] must use each port once")
     order = np.argsort(places)
