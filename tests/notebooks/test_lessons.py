@@ -207,7 +207,7 @@ def test_its_page_answers_sliders_and_exercises_from_disk(run, name, browser):
         ("04_coupler_synthesis", "bekasiewicz2021", "Equation 9", 79.27, 84.6),
         ("04_coupler_synthesis", "bekasiewicz2021", "Equation 10", 100.73, 259.27),
         ("05_flexible_beams", "bekasiewicz2021", "Table 3", -30, -20),
-        ("08_array_factor", "acri2022", "Figure 17", 30, 31.2),
+        ("08_array_factor", "acri2022", "Figure 17", 30, 31.17),
         ("08_array_factor", "tajik2019", "Figure 15", -11.5, -8.1),
         ("08_array_factor", "tajik2019", "Section III-D", 3, 3.87),
         ("11_gcpw_28ghz", "vanmessem2022", "Section IV", 29.5, 27.8),
