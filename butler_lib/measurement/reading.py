@@ -17,7 +17,7 @@ from butler_lib.measurement.formats.patterns import Pattern, read_patterns
 from butler_lib.measurement.formats.simulators import read_simulators
 from butler_lib.measurement.formats.table import read_table
 from butler_lib.measurement.formats.text import numbered_lines
-from butler_lib.measurement.formats.touchstone import EXTENSION, read_touchstone
+from butler_lib.measurement.formats.touchstone import is_touchstone, read_touchstone
 from butler_lib.measurement.sweep import Sweep, entry_names
 
 MAX_BYTES = 512 * 2**20  # 8 ports at 100,000 points, with every digit, take about 300 MB
@@ -120,7 +120,7 @@ def _parse(name: str, text: str) -> Sweep:
         raise InputError(f"{name}: the file is empty")
     if any(map(_TOUCHSTONE_HEADER.match, head)):
         return read_touchstone(name, text)
-    named = EXTENSION.search(name) or name.lower().endswith(".ts")
+    named = is_touchstone(name)
     heads = [found[0] for line in head if (found := head_of(line))]
     listed = any(re.match(r"(?i)(in|out)(put)?([ _]?port)?$", x) for row in heads for x in row)
     # A Touchstone file without an option line may still have column heads in a comment.

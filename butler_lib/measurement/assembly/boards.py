@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from butler_lib.measurement.assembly.naming import Ports, family
+from butler_lib.measurement.assembly.naming import Ports, family, without_last_digits
 from butler_lib.measurement.assembly.placing import Placed
 from butler_lib.measurement.assembly.sanity import fingerprint
 from butler_lib.measurement.sweep import Doubt
@@ -23,10 +23,7 @@ def split(placed: Sequence[Placed], notes: list[str]) -> dict[str, list[Placed]]
     families: dict[str, list[Placed]] = defaultdict(list)
     folders = len({item.folder for item in placed}) > 1
     for item in placed:
-        stem = family(item.sweep.name, ports_named=item.basis not in ("port map", "own numbers"))
-        if item.basis == "last digits":
-            stem = " ".join(re.findall(r"[^\W_]+", _without_last_digits(item)))
-        stem = "" if item.basis == "port map" else stem
+        stem = _board_name(item)
         families[f"{item.folder * folders} {stem}".strip()].append(item)
     ranked = sorted(families, key=lambda name: -len(families[name]))
     firsts: dict[tuple[Ports, bytes], tuple[str, Placed]] = {}
@@ -65,9 +62,13 @@ def split(placed: Sequence[Placed], notes: list[str]) -> dict[str, list[Placed]]
     return {name or "unnamed": items for name, items in sorted(boards.items())}
 
 
-def _without_last_digits(item: Placed) -> str:
-    stem = family(item.sweep.name, ports_named=False)
-    return re.sub(r"\d", "", stem[::-1], count=len(item.ports))[::-1]
+def _board_name(item: Placed) -> str:
+    if item.basis == "port map":
+        return ""
+    if item.basis == "last digits":
+        stem = family(item.sweep.name, ports_named=False)
+        return " ".join(without_last_digits(stem, len(item.ports)).split())
+    return family(item.sweep.name, ports_named=item.basis != "own numbers")
 
 
 def _claims(item: Placed) -> set[_Claim]:

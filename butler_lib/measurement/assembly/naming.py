@@ -6,7 +6,6 @@ from pathlib import Path, PureWindowsPath
 from butler_lib.errors import InputError
 from butler_lib.files import PathLike, read_text
 from butler_lib.measurement.formats.text import numbered_lines, problem, quoted, split_cells
-from butler_lib.measurement.formats.touchstone import EXTENSION
 from butler_lib.measurement.sweep import MAX_PORTS
 
 Ports = tuple[int, ...]
@@ -28,10 +27,6 @@ _IN, _OUT = (
 _NOT_A_WORD = r"(?<!swee|setu|grou|stri)(?<!ste|chi|tem|loo)(?<!ex|tm)"  # sweep12, step12, ...
 _WORD = r"(?:ports?|p)[ _-]?"
 _PORT_CELL = re.compile(r"(?i)(?:port ?|p)?(\d{1,4})(?:[.,]0+)?(?:e\+?0+)?")
-
-
-def is_touchstone(name: str) -> bool:
-    return bool(EXTENSION.search(name)) or name.lower().endswith(".ts")
 
 
 def family(name: str, *, ports_named: bool = True) -> str:
@@ -95,7 +90,11 @@ def ports_in_name(name: str, count: int) -> tuple[Ports, bool] | None:
 
 def pattern_of(name: str, count: int) -> str:
     """A name without its last `count` digits, which a set of names from one board shares."""
-    return re.sub(r"\d", "", _NOISE.sub(" ~ ", name.lower())[::-1], count=count)[::-1]
+    return without_last_digits(_NOISE.sub(" ~ ", name.lower()), count)
+
+
+def without_last_digits(text: str, count: int) -> str:
+    return re.sub(r"\d", "", text[::-1], count=count)[::-1]
 
 
 def ports_at_end(names: list[str], count: int) -> list[Ports] | None:

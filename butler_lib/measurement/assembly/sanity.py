@@ -9,7 +9,7 @@ import numpy as np
 
 from butler_lib.measurement.assembly.naming import family
 from butler_lib.measurement.assembly.placing import Placed
-from butler_lib.measurement.sweep import Doubt, Entry, Sweep, entry_name, entry_names
+from butler_lib.measurement.sweep import Doubt, Entry, Real, Sweep, entry_name, entry_names
 
 DISAGREEMENT = 0.05  # between two waves that should be equal
 CONTRADICTION = 0.15  # which neither the loads nor the cables can explain
@@ -99,15 +99,20 @@ def _discord(item: Placed, others: Sequence[Placed]) -> float:
     return float(np.mean(known)) if known else np.inf
 
 
-def incredible(board: Sweep, band_ghz: Sequence[float]) -> list[Entry]:
-    """The entries that a passive, reciprocal board cannot have in this band."""
-    band = board.at(np.linspace(band_ghz[0], band_ghz[1], 9) * 1e9)
-    sizes, waves = band.magnitudes(), band.phasors()
+def _one_way(board: Sweep) -> Real:
+    """By how much the two directions of each path differ; 0 where one is unknown."""
+    sizes, waves = board.magnitudes(), board.phasors()
     gap = abs(sizes - sizes.swapaxes(1, 2))
     if not board.relative_phase and not board.no_magnitude:
         gap = np.fmax(gap, abs(waves - waves.swapaxes(1, 2)))
-    gains = np.median(np.nansum(sizes**2, axis=1), axis=0) > _GAIN**3
-    false = (np.median(np.nan_to_num(gap), axis=0) > CONTRADICTION) | gains | gains[:, None]
+    return np.nan_to_num(gap)
+
+
+def incredible(board: Sweep, band_ghz: Sequence[float]) -> list[Entry]:
+    """The entries that a passive, reciprocal board cannot have in this band."""
+    band = board.at(np.linspace(band_ghz[0], band_ghz[1], 9) * 1e9)
+    gains = np.median(np.nansum(band.magnitudes() ** 2, axis=1), axis=0) > _GAIN**3
+    false = (np.median(_one_way(band), axis=0) > CONTRADICTION) | gains | gains[:, None]
     return [(int(i), int(j)) for i, j in np.argwhere(false & board.known)]
 
 
@@ -123,11 +128,7 @@ def unphysical(board: Sweep) -> list[str]:
             f"GHz: up to {10 * np.log10(power[at, port]):.2f} dB more leaves the board than enters "
             f"port {port + 1}; check the calibration, the loads and the port map"
         )
-    waves, sizes = board.phasors(), board.magnitudes()
-    gap = abs(sizes - sizes.swapaxes(1, 2))
-    if not board.relative_phase and not board.no_magnitude:
-        gap = np.fmax(gap, abs(waves - waves.swapaxes(1, 2)))
-    gap = np.quantile(np.nan_to_num(gap), 0.9, axis=0)
+    gap = np.quantile(_one_way(board), 0.9, axis=0)
     if gap.max() > DISAGREEMENT:
         i, j = map(int, np.unravel_index(np.argmax(gap), gap.shape))
         notes.append(

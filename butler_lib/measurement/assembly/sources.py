@@ -12,7 +12,6 @@ from butler_lib.errors import InputError
 from butler_lib.files import PathLike
 from butler_lib.measurement.assembly.naming import (
     Ports,
-    is_touchstone,
     pattern_of,
     ports_at_end,
     ports_in_name,
@@ -21,6 +20,7 @@ from butler_lib.measurement.assembly.placing import Conflict, Placed, as_numbere
 from butler_lib.measurement.assembly.sanity import without_placeholders
 from butler_lib.measurement.formats.archives import is_archive, unpack
 from butler_lib.measurement.formats.patterns import Pattern
+from butler_lib.measurement.formats.touchstone import is_touchstone
 from butler_lib.measurement.reading import read_file
 from butler_lib.measurement.sweep import Doubt, Sweep
 

@@ -28,6 +28,10 @@ _TO_S = {"z": skrf.network.z2s, "y": skrf.network.y2s, "h": skrf.network.h2s, "g
 Integers = NDArray[np.int64]
 
 
+def is_touchstone(name: str) -> bool:
+    return bool(EXTENSION.search(name)) or name.lower().endswith(".ts")
+
+
 def read_touchstone(name: str, text: str) -> Sweep:
     found = scan(name, text)
     if not found.lines:
